@@ -1,0 +1,110 @@
+"""The best offer to keep all season."""
+
+import numpy as np
+
+from calendar_env.arrays import TIE, Bools, Floats, share
+from calendar_env.instance import Instance
+from calendar_env.loading import Source, load_instance
+from calendar_env.offers import Offer, as_offer
+from calendar_env.policy import StaticPolicy
+from policies.comparing import revenue_measure
+from policies.offers import best_offers
+
+MOST_PHASES_SAMPLED = 8
+MOST_ROUNDS = 30
+
+
+class FixedPrice(StaticPolicy):
+    """`fixed-price`: the one offer that earns most if it is never changed.
+
+    Small families are searched in full. In large ones, items change price one at a time for as
+    long as that raises a normal approximation of revenue.
+    """
+
+    def __init__(self, instance: Source) -> None:
+        instance = load_instance(instance)
+        family, periods = instance.family, instance.periods
+        candidates = family.listed_masks if family.is_small else _promising(instance)
+        ceilings = _ceilings(instance, candidates)
+        measure = revenue_measure(instance)
+        best: Offer = ()
+        most = 0.0
+        for index in np.argsort(-share(ceilings, ceilings.max()).round(10), kind="stable"):
+            if ceilings[index] <= most * (1 + TIE):
+                break
+            offer = as_offer(candidates[index])
+            if (revenue := measure((offer,) * periods)) > most * (1 + 100 * TIE):
+                best, most = offer, revenue
+        super().__init__(instance, [best] * periods)
+
+
+def _season_demand(instance: Instance, offers: Bools, stride: int = 1) -> Floats:
+    phases = instance.phases[stride // 2 :: stride]
+    total = np.sum([phase.periods * phase.demand.mean(offers) for phase in phases], axis=0)
+    return total * instance.periods / sum(phase.periods for phase in phases)
+
+
+def _ceilings(instance: Instance, offers: Bools) -> Floats:
+    """No less than each offer earns, so that most offers need no evaluation."""
+    dearest = np.maximum.reduceat(offers * instance.prices, instance.first_product, axis=1)
+    if instance.separates:
+        uncapped = instance.by_item(_season_demand(instance, offers) * instance.prices)
+    elif all(phase.demand.substitutable for phase in instance.phases):
+        alone = _season_demand(instance, np.eye(instance.n_products, dtype=bool)).sum(axis=1)
+        uncapped = instance.by_item(offers * alone * instance.prices)
+    else:
+        uncapped = np.full(dearest.shape, np.inf)
+    return np.minimum(uncapped, dearest * instance.stock).sum(axis=1)
+
+
+def _approximate_revenues(instance: Instance, offers: Bools) -> Floats:
+    from scipy.special import ndtr
+
+    stride = max(1, len(instance.phases) // MOST_PHASES_SAMPLED)
+    by_product = _season_demand(instance, offers, stride)
+    mean, price = instance.by_item(by_product), instance.by_item(by_product * instance.prices)
+    # A Poisson-like spread, in lots of the stock's own scale where units are not single.
+    single = all(phase.demand.single_units for phase in instance.phases)
+    spread = np.sqrt(mean * (1 if single else mean / instance.periods))
+    z = share(mean - instance.stock, spread).clip(-1e9, 1e9)
+    lost = spread * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi) + z * ndtr(z))
+    return (share(price, mean) * np.maximum(mean - lost, 0)).sum(axis=1)
+
+
+def _promising(instance: Instance) -> Bools:
+    """The myopic offer, and the local optima reached from it and from nothing."""
+    family = instance.family
+    myopic = best_offers(instance, len(instance.phases) // 2, instance.prices[None])[0]
+    cover = family.covers[family.covers[:, myopic].all(axis=1).argmax()]
+    return np.array([myopic, *(_climb(instance, start, cover) for start in (myopic, ~cover & cover))])
+
+
+def _climb(instance: Instance, offer: Bools, cover: Bools) -> Bools:
+    family = instance.family
+    for _ in range(MOST_ROUNDS):
+        before = offer
+        weakest = _weakest(instance, offer)
+        for group in range(family.n_groups):
+            members = np.flatnonzero((family.group_of == group) & cover)
+            trials = np.tile(offer, (len(members) + 2, 1))
+            trials[1:, members] = False
+            swap = trials[1].sum() >= family.largest
+            if swap and not (weakest and offer[weakest[-1]]):
+                weakest = _weakest(instance, offer)
+            if swap:
+                trials[2:, weakest[-1]] = False
+            trials[np.arange(2, len(trials)), members] = True
+            revenues = _approximate_revenues(instance, trials)
+            if revenues.max() > revenues[0] * (1 + 1e-9):
+                offer = trials[revenues.argmax()]
+        if offer is before:
+            break
+    return offer
+
+
+def _weakest(instance: Instance, offer: Bools) -> list[int]:
+    """The offer's products, ending with the one that would be missed least."""
+    products = np.flatnonzero(offer)
+    trials = np.tile(offer, (len(products), 1))
+    trials[np.arange(len(products)), products] = False
+    return products[np.argsort(_approximate_revenues(instance, trials), kind="stable")].tolist()

@@ -1,0 +1,62 @@
+"""The problem: instances, demand, the Gymnasium envs and evaluation."""
+
+import gymnasium
+
+from calendar_env import scenarios
+from calendar_env.demand.base import Demand, Outcomes
+from calendar_env.demand.choice import CustomerDemand, Segment, ShareDemand
+from calendar_env.demand.distributions import Distribution, DistributionDemand
+from calendar_env.demand.independent import IndependentDemand
+from calendar_env.demand.scenarios import ScenarioDemand
+from calendar_env.demand.table import Outcome, TableDemand, TableRow
+from calendar_env.env import CalendarEnv
+from calendar_env.errors import InputError, NotApplicableError, TooLargeError
+from calendar_env.evaluation import Evaluation, evaluate
+from calendar_env.exact import Expectation, expected_outcome, expected_revenue
+from calendar_env.files.instances import instance_to_dict, save_instance
+from calendar_env.instance import Instance, Item, Phase
+from calendar_env.loading import load_instance
+from calendar_env.offers import OfferRules
+from calendar_env.policy import Policy, StaticPolicy
+from calendar_env.vector import CalendarVectorEnv
+
+__all__ = [
+    "CalendarEnv",
+    "CalendarVectorEnv",
+    "CustomerDemand",
+    "Demand",
+    "Distribution",
+    "DistributionDemand",
+    "Evaluation",
+    "Expectation",
+    "IndependentDemand",
+    "InputError",
+    "Instance",
+    "Item",
+    "NotApplicableError",
+    "OfferRules",
+    "Outcome",
+    "Outcomes",
+    "Phase",
+    "Policy",
+    "ScenarioDemand",
+    "Segment",
+    "ShareDemand",
+    "StaticPolicy",
+    "TableDemand",
+    "TableRow",
+    "TooLargeError",
+    "evaluate",
+    "expected_outcome",
+    "expected_revenue",
+    "instance_to_dict",
+    "load_instance",
+    "save_instance",
+    "scenarios",
+]
+
+gymnasium.register(
+    "CalendarEnv-v0",
+    entry_point="calendar_env.env:CalendarEnv",
+    vector_entry_point="calendar_env.vector:CalendarVectorEnv",
+)

@@ -1,0 +1,73 @@
+"""Array type names and small numeric helpers."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Keys = NDArray[np.uint64]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Array = TypeVar("Array", bound=np.ndarray)
+
+TIE = 1e-11  # relative; scores this close are equal, so that units never decide a choice
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options["error_model"] = "numpy"
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder can hold the cache, as in a read-only install
+        return cast(Function, numba.njit(**options)(function))
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use. Kernels start no threads, so they are safe in forked workers."""
+    return _compile(function)
+
+
+def inlined(function: Function) -> Function:
+    """Compile into the body of each caller."""
+    return _compile(function, inline="always")
+
+
+def vectorized(function: Function) -> Function:
+    """Compile, and allow sums to be reordered so that they can use vector instructions."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def frozen(array: Array) -> Array:
+    """The same array, made read-only."""
+    array.flags.writeable = False
+    return array
+
+
+def floats(values: ArrayLike) -> Floats:
+    """A read-only float copy."""
+    return frozen(np.array(values, dtype=np.float64))
+
+
+def share(part: ArrayLike, whole: ArrayLike) -> Floats:
+    """`part / whole`, and 0 where `whole` is 0."""
+    top, bottom = np.asarray(part, dtype=float), np.asarray(whole, dtype=float)
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def first_best(scores: Floats) -> Any:
+    """Along the last axis, the first index whose score ties with the highest."""
+    best = scores.max(axis=-1, keepdims=True)
+    return (scores >= best - TIE * np.abs(best)).argmax(axis=-1)
+
+
+def distinct_rows(rows: Array) -> tuple[Array, Ints]:
+    """The distinct rows of a matrix, and where each original row stands among them."""
+    packed = np.packbits(rows, axis=1) if rows.dtype == np.bool_ else rows
+    packed = np.ascontiguousarray(packed)
+    as_bytes = packed.view(np.dtype((np.void, packed.itemsize * packed.shape[1]))).ravel()
+    _, first, inverse = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return cast(Array, rows[first]), inverse

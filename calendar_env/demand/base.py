@@ -1,0 +1,176 @@
+"""What the rest of the library asks of a demand model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from calendar_env import limits
+from calendar_env.arrays import Bools, Floats, Ints, distinct_rows
+from calendar_env.errors import InputError, TooLargeError
+from calendar_env.fields import Record, check_total
+from calendar_env.offers import OfferFamily, as_offer
+
+
+class Outcomes(NamedTuple):
+    """A finite distribution of demand. Probability left over is no demand."""
+
+    probabilities: Floats
+    quantities: Floats  # a row per outcome, a column per product
+
+
+class Requests(NamedTuple):
+    """One period's demand in a batch of episodes, sorted by episode and then by product."""
+
+    episode: Ints
+    product: Ints
+    quantity: Floats
+
+    @classmethod
+    def of(cls, quantities: Floats) -> "Requests":
+        """From a matrix with a row per episode and a column per product."""
+        episode, product = np.nonzero(quantities)
+        return cls(episode.copy(), product.copy(), quantities[episode, product])
+
+
+class RatioForm(NamedTuple):
+    """Mean demand for product j in offer S is `rates[j] / (base + sum(weights[S]))`."""
+
+    rates: Floats
+    weights: Floats
+    base: float
+
+
+class Demand(Record, ABC):
+    """One period's demand, given the offer.
+
+    To add a model, subclass this and write `outcomes`. Everything else derives from it, and the
+    built-in models override it only for speed. Offers arrive as one flag per product.
+
+    Attributes:
+        separable: A product's demand is the same whatever else is offered.
+        substitutable: Assumption 1 holds by construction.
+        single_units: A product is demanded one unit at a time.
+        one_customer: At most one product is demanded in a period.
+    """
+
+    separable: ClassVar[bool] = False
+    substitutable: ClassVar[bool] = False
+    single_units: ClassVar[bool] = False
+    one_customer: ClassVar[bool] = False
+
+    @abstractmethod
+    def outcomes(self, offer: Bools) -> Outcomes:
+        """The joint distribution of the quantities demanded when customers see `offer`."""
+
+    def check(self, family: OfferFamily) -> None:
+        """Raise `InputError` if the model does not fit these products and offers."""
+        for offer in family.listed_masks:
+            field = f"outcomes of offer {list(as_offer(offer))}"
+            probabilities, quantities = map(np.asarray, self.outcomes(offer))
+            if probabilities.ndim != 1 or quantities.shape != (len(probabilities), len(offer)):
+                raise InputError(f"{field}: needs a row per probability and a column per product")
+            numbers = np.append(probabilities, quantities)
+            if not (np.isfinite(numbers) & (numbers >= 0)).all():
+                raise InputError(f"{field}: holds a negative, infinite or NaN number")
+            if quantities[:, ~offer].any():
+                raise InputError(f"{field}: has demand for a product that is not offered")
+            check_total(field, "probabilities", probabilities.sum())
+
+    def joint(self, offer: Bools, budget: int = limits.OUTCOMES) -> Outcomes:
+        """`outcomes` as float arrays. Continuous demand is cut into about `budget` outcomes."""
+        return Outcomes(*(np.asarray(part, dtype=float) for part in self.outcomes(offer)))
+
+    def marginal(self, offer: Bools, products: Ints) -> Outcomes:
+        """The distribution of demand for some of the offered products, a column for each."""
+        probabilities, quantities = self.joint(offer)
+        return Outcomes(probabilities, quantities[:, products])
+
+    def mean(self, offers: Bools) -> Floats:
+        """Expected demand per product, the paper's q(i, j, S), a row for each offer."""
+        return np.array([np.dot(*self.joint(offer)) for offer in offers]).reshape(offers.shape)
+
+    def peak(self, offer: Bools) -> Floats:
+        """The most that can be demanded of each product."""
+        probabilities, quantities = self.joint(offer)
+        return quantities[probabilities > 0].max(axis=0, initial=0)
+
+    def ratio_form(self) -> RatioForm | None:
+        """The structure that finds the best offer exactly at any size, if the model has it."""
+        return None
+
+    def has_few_outcomes(self, offer_size: int) -> bool:
+        """Whether one random number and a table of `outcomes` are the way to sample."""
+        return True
+
+    def channels(self, family: OfferFamily) -> Ints:
+        """Which of a period's random numbers `sample` takes."""
+        return np.zeros(1, dtype=np.int64)
+
+    def sample(self, offers: Bools, rows: Ints, uniforms: Floats) -> Requests:
+        """Demand in each episode e, which sees `offers[rows[e]]` and draws `uniforms[e]`."""
+        seen, place = distinct_rows(offers)
+        demanded = np.zeros((len(rows), offers.shape[1]))
+        for number, offer in enumerate(seen):
+            probabilities, quantities = self.joint(offer)
+            episodes = np.flatnonzero(place[rows] == number)
+            drawn = np.searchsorted(probabilities.cumsum(), uniforms[episodes, 0], side="right")
+            happened = drawn < len(probabilities)
+            demanded[episodes[happened]] = quantities[drawn[happened]]
+        return Requests.of(demanded)
+
+
+class SeparableDemand(Demand):
+    """Demand in which products do not compete for customers."""
+
+    separable = True
+    substitutable = True
+
+    @property
+    @abstractmethod
+    def means(self) -> Floats:
+        """Expected demand for each product when it is offered."""
+
+    def mean(self, offers: Bools) -> Floats:
+        return offers * self.means
+
+    def ratio_form(self) -> RatioForm:
+        return RatioForm(self.means, np.zeros(len(self.means)), 1.0)
+
+
+def independent_sum(parts: Iterable[Outcomes], columns: int, most: int | None = None) -> Outcomes:
+    """The distribution of a sum of independent demands, each with probabilities summing to 1.
+
+    Equal outcomes are merged. Past `most` outcomes near ones are too, which keeps the mean.
+    """
+    probabilities, quantities = np.ones(1), np.zeros((1, columns))
+    for part in parts:
+        if len(probabilities) * len(part.probabilities) > limits.OUTCOMES:
+            raise TooLargeError(
+                f"one offer's joint demand has more than the limit of {limits.OUTCOMES:,} outcomes"
+            )
+        probabilities = np.outer(probabilities, part.probabilities).ravel()
+        quantities = (quantities[:, None] + part.quantities).reshape(len(probabilities), columns)
+        probabilities, quantities = probabilities[probabilities > 0], quantities[probabilities > 0]
+        if len(probabilities) > 32 and quantities.any():
+            probabilities, quantities = _merged(probabilities, quantities, most)
+    return Outcomes(probabilities, quantities)
+
+
+def _merged(probabilities: Floats, quantities: Floats, most: int | None) -> Outcomes:
+    distinct, group = distinct_rows(quantities)
+    if most is None or len(distinct) <= most:
+        return Outcomes(np.bincount(group, probabilities), distinct)
+    width = quantities.max() / most ** (1 / quantities.shape[1])
+    _, group = distinct_rows(np.ceil(quantities / width))
+    mass = np.bincount(group, probabilities)
+    sums = [np.bincount(group, probabilities * column) for column in quantities.T]
+    return Outcomes(mass, np.transpose(sums) / mass[:, None])
+
+
+def in_column(part: Outcomes, column: int, columns: int) -> Outcomes:
+    """One product's distribution, placed among several products."""
+    quantities = np.zeros((len(part.probabilities), columns))
+    quantities[:, column] = part.quantities.ravel()
+    return Outcomes(part.probabilities, quantities)

@@ -1,0 +1,129 @@
+"""`CalendarEnv-v0`."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+
+from calendar_env.actions import make_actions
+from calendar_env.arrays import Bools
+from calendar_env.dynamics import LOST_DEMAND, SALES, STOCK, Market, Observations
+from calendar_env.errors import InputError, one_of
+from calendar_env.instance import Instance
+from calendar_env.loading import Source, load_instance
+from calendar_env.streams import as_seed, episode_keys
+
+DEFAULT_INSTANCE = "small-gap-1-5-0.6"
+
+
+class EpisodeOverError(InputError, gym.error.ResetNeeded):
+    """The env was used before `reset`, or stepped after the last period."""
+
+
+def observation_space(instance: Instance, observation: str) -> spaces.Box:
+    one_of("observation", observation, ["stock", "time"])
+    size = instance.n_items + 1 if observation == "stock" else 1
+    return spaces.Box(0, 1, (size,), np.float32)
+
+
+class CalendarEnv(gym.Env[Observations, Any]):
+    """Sell a fixed stock over a season, choosing an offer in each period.
+
+    ## Action space
+
+    | `actions` | Space | Meaning |
+    |---|---|---|
+    | "discrete" | `Discrete` | An offer's place in `instance.family.listed`; 0 is nothing |
+    | "multi-discrete" | `MultiDiscrete` | Per item: 0 for off, k for its k-th price |
+    | "multi-binary" | `MultiBinary` | Per product: 1 to offer it |
+
+    An action that breaks the offer rules is trimmed: from the highest price down, each product is
+    kept if the offer stays legal. Of equal prices the lower product number goes first.
+
+    ## Observation space
+
+    A float32 `Box` in [0, 1]: each item's share of stock left, then the share of time left.
+
+    ## Rewards
+
+    The period's revenue. `info` has `sales`, `lost_demand` and `stock` for each item, the `offer`
+    played as a flag for each product, and the count of products `trimmed` from the action.
+
+    ## Starting state
+
+    Full stock. The seed and the count of resets since it was set fix the episode's customers.
+
+    ## Episode end
+
+    The last period terminates the episode. It is never truncated, and never ends early.
+
+    ## Arguments
+
+    - `instance`: anything that `load_instance` takes.
+    - `actions`: as above, or "auto": discrete for up to 4,096 legal offers, then multi-discrete
+      under one price per item, and otherwise multi-binary.
+    - `observation`: "stock", or "time" to show the share of time left and nothing else.
+    """
+
+    def __init__(
+        self,
+        instance: Source = DEFAULT_INSTANCE,
+        actions: str = "auto",
+        observation: str = "stock",
+        render_mode: str | None = None,
+    ) -> None:
+        self.instance = load_instance(instance)
+        self._actions = make_actions(self.instance, actions)
+        self.action_space = self._actions.space
+        self.observation_space = observation_space(self.instance, observation)
+        self.render_mode = render_mode
+        self._time_only = observation == "time"
+        self._market: Market | None = None
+        self._seed: int | None = None
+        self._episode = 0
+        self._listed = len(self.instance.family.listed) if self._actions.kind == "discrete" else 0
+        self._number = np.zeros(1, dtype=np.int64)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        if seed is not None:
+            self._seed, self._episode = int(as_seed(seed)), 0
+            super().reset(seed=self._seed)
+        elif self._seed is None:
+            self._seed = int(self.np_random.integers(2**63))
+        self._market = Market(self.instance, episode_keys(self._seed, self._episode, 1))
+        self._episode += 1
+        observation = self._market.observe()[0]
+        info = {"stock": self.instance.stock.copy()}
+        return observation[-1:] if self._time_only else observation, info
+
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        market, periods = self._market, self.instance.periods
+        if market is None or market.period == periods:
+            state = "has not started" if market is None else "has ended"
+            raise EpisodeOverError(f"step: the episode {state}; call reset first")
+        if type(action) in (int, np.int64) and 0 <= action < self._listed:  # the quick, usual case
+            self._number[0] = action
+            revenues, ledger, observations = market.step(None, self._number)
+            offer, trimmed = self.instance.family.listed_masks[action].copy(), 0
+        else:
+            decoded = self._actions.decode(action)
+            revenues, ledger, observations = market.step(decoded.offers, decoded.rows)
+            offer, trimmed = self._actions.offers(decoded)[0], decoded.trimmed.item()
+        info = {
+            "sales": ledger[SALES, 0],
+            "lost_demand": ledger[LOST_DEMAND, 0],
+            "stock": ledger[STOCK, 0],
+            "offer": offer,
+            "trimmed": trimmed,
+        }
+        observation = observations[0, -1:] if self._time_only else observations[0]
+        return observation, revenues.item(), market.period == periods, False, info
+
+    def action_masks(self) -> Bools:
+        """The choices that offer nothing sold out. Under "time", stock-outs stay hidden."""
+        market = None if self._time_only else self._market
+        stock = self.instance.stock[None] if market is None else market.stock
+        return self._actions.masks(stock > 0)[0]

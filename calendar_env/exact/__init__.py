@@ -1,0 +1,51 @@
+"""A static policy's revenue, without sampling."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calendar_env.arrays import Floats, frozen, share
+from calendar_env.errors import NotApplicableError
+from calendar_env.exact.joint import totals_jointly
+from calendar_env.exact.per_item import totals_by_item
+from calendar_env.loading import Source, load_instance
+from calendar_env.rollouts import schedule_of
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """The result of `expected_outcome`. The arrays have an entry for each item."""
+
+    revenue: float
+    item_revenues: Floats
+    sell_through: Floats
+    sellout_chance: Floats
+
+
+def expected_outcome(instance: Source, policy: Any) -> Expectation:
+    """What a static policy or a plain calendar earns and sells, item by item.
+
+    A randomized policy is averaged over its own draws too. Under dynamic substitution this raises
+    `TooLargeError` when the joint stock has too many states.
+    """
+    instance = load_instance(instance)
+    schedule = schedule_of(instance, policy)
+    if schedule is None:
+        raise NotApplicableError(
+            "policy: only a static policy or a plain calendar can be evaluated without sampling; "
+            "use evaluate for one that looks at stock"
+        )
+    totals = totals_by_item if instance.separates else totals_jointly
+    revenues, sales, sold_out = totals(instance, schedule)
+    shares = np.minimum([share(sales, instance.stock), sold_out], 1)
+    return Expectation(float(revenues.sum()), frozen(revenues), *frozen(shares))
+
+
+def expected_revenue(instance: Source, policy: Any) -> float:
+    """The revenue of `expected_outcome`.
+
+    >>> round(expected_revenue("high_to_low", [[0], [1]]), 9)
+    1.61
+    """
+    return expected_outcome(instance, policy).revenue

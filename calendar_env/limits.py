@@ -1,0 +1,13 @@
+"""Size limits. Work past one is refused before anything is allocated."""
+
+FILE_BYTES = 256 * 2**20
+PERIODS = 1_000_000
+PRODUCTS = 100_000
+EPISODES = 100_000_000
+LISTED_OFFERS = 100_000
+OUTCOMES = 1_000_000  # of one offer's joint demand in one period
+JOINT_STATES = 2_000_000  # of an exact evaluation under dynamic substitution
+LARGEST_NUMBER = 1e30  # products of prices, quantities and periods must stay finite
+
+# Not a refusal: families up to this size are searched by listing them, larger ones by structure.
+SMALL_FAMILY = 4096

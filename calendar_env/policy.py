@@ -1,0 +1,165 @@
+"""What a policy is. Subclass `Policy` and write `offer`, or hand `StaticPolicy` a calendar."""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from calendar_env.actions import Actions, make_actions
+from calendar_env.arrays import Bools, Floats, Ints, Keys
+from calendar_env.errors import InputError
+from calendar_env.instance import Instance
+from calendar_env.loading import Source, load_instance
+from calendar_env.schedule import Calendar, checked_schedule, draw
+from calendar_env.streams import as_seed, episode_keys, policy_keys
+
+
+class Policy:
+    """A rule that picks an offer from the stock left and the period.
+
+    Write `offer`, which decides for one episode, or for speed `offers`, which decides for many.
+
+    Attributes:
+        static: Whether the policy commits to its calendar at reset.
+        guarantee: The share of the LP bound that it is proved to earn, or None.
+        guarantee_reason: The theorem behind the guarantee, or why there is none.
+    """
+
+    static: ClassVar[bool] = False
+    guarantee: float | None = None
+    guarantee_reason: str = "the paper proves none for this policy"
+
+    _actions: Actions | None = None
+    _seed = 0
+    _episode = 0
+    _batch: int | None = None  # the size that `begin` was last called for
+
+    def __init__(self, instance: Source) -> None:
+        self.instance: Instance = load_instance(instance)
+
+    def offer(self, stock: Floats, period: int) -> Iterable[int]:
+        """The product numbers to offer, given each item's stock. Periods count from 0."""
+        raise NotImplementedError(f"{type(self).__name__} must define offer or offers")
+
+    def offers(self, stock: Floats, period: int) -> Bools:
+        """A row of product flags for each row of `stock`. Every row must be a legal offer."""
+        family = self.instance.family
+        return family.masks([family.checked(self.offer(row, period)) for row in stock])
+
+    def begin(self, keys: Keys) -> None:
+        """Called before a batch of episodes, with a random 64-bit key for each."""
+
+    def reset(self, seed: int | None = None) -> None:
+        """Start an episode: the first of `seed`, or without one the next."""
+        if seed is None:
+            self._episode += 1
+        else:
+            self._seed, self._episode = int(as_seed(seed)), 0
+        self._batch = None
+
+    def use_actions(self, kind: str) -> Self:
+        """Act in the action space of an env made with `actions=kind`."""
+        self._actions = make_actions(self.instance, kind)
+        return self
+
+    @property
+    def actions(self) -> Actions:
+        if self._actions is None:
+            self._actions = make_actions(self.instance)
+        return self._actions
+
+    def act(self, observation: Any) -> Any:
+        """The action for one observation, or an array of them for a batch."""
+        batch = np.atleast_2d(np.asarray(observation, dtype=np.float64))
+        actions = self.actions.encode(self._offers_for(*self.read(batch)))
+        if np.ndim(observation) == 2:
+            return actions
+        return actions[0] if actions.ndim == 2 else int(actions[0])
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Any, None]:
+        """`act`, in the form that Stable-Baselines3's tools call."""
+        if episode_start is not None and np.all(episode_start):
+            self.reset()
+        return np.asarray(self.act(observation)), None
+
+    def read(self, observations: Any) -> tuple[Floats, Ints]:
+        """The stock and the period that each row of `observations` stands for."""
+        initial, periods = self.instance.stock, self.instance.periods
+        widths = (len(initial) + 1, 1) if self.static else (len(initial) + 1,)
+        if observations.ndim != 2 or observations.shape[1] not in widths:
+            raise InputError(
+                f"observation: needs {widths[0]} entries, each item's share of stock and then "
+                f"the share of time, got shape {observations.shape}"
+            )
+        if not ((observations >= 0) & (observations <= 1)).all():
+            raise InputError("observation: every entry must be a share from 0 to 1")
+        shares = observations.astype(np.float32).astype(np.float64)
+        stock = initial * (shares[:, :-1] if shares.shape[1] > 1 else np.ones_like(shares))
+        # Undo float32's rounding where a whole number of units was sold.
+        whole = initial - np.round(initial - stock)
+        stock = np.where(np.abs(whole - stock) < 2e-7 * stock, whole, stock)
+        period = np.round((1 - shares[:, -1]) * periods).astype(np.int64)
+        return stock, np.minimum(period, periods - 1)  # autoreset also acts on the final one
+
+    def _keys(self, count: int) -> Keys:
+        return policy_keys(episode_keys(self._seed, self._episode, count))
+
+    def _offers_for(self, stock: Floats, periods: Ints) -> Bools:
+        if len(periods) and (periods == periods[0]).all():
+            if self._batch != len(stock):
+                self._batch = len(stock)
+                self.begin(self._keys(len(stock)))
+            return self.offers(stock, int(periods[0]))
+        self._batch = None
+        offers = np.zeros((len(stock), self.instance.n_products), dtype=bool)
+        for period in np.unique(periods).tolist():
+            rows = periods == period
+            self.begin(self._keys(len(stock))[rows])
+            offers[rows] = self.offers(stock[rows], period)
+        return offers
+
+
+class StaticPolicy(Policy):
+    """A policy that commits to a whole calendar at reset, and never looks at stock.
+
+    `calendar` has an entry for each period: an offer, or a mapping of offers to probabilities
+    that is drawn from independently at each reset.
+
+    >>> StaticPolicy("high_to_low", [[0], [1]]).calendar
+    ((0,), (1,))
+
+    Attributes:
+        schedule: For each period, the probability of each offer.
+    """
+
+    static = True
+
+    def __init__(self, instance: Source, calendar: Iterable[Any]) -> None:
+        super().__init__(instance)
+        self.schedule = checked_schedule(self.instance, calendar)
+        self._calendar: Calendar | None = None
+
+    def reset(self, seed: int | None = None) -> None:
+        super().reset(seed)
+        self._calendar = None
+
+    @property
+    def calendar(self) -> Calendar:
+        """This episode's offers, each a tuple of product numbers. The last reset fixed them."""
+        if self._calendar is None:
+            key = self._keys(1)
+            self._calendar = tuple(
+                list(lottery)[draw(lottery, key, period)[0]]
+                for period, lottery in enumerate(self.schedule)
+            )
+        return self._calendar
+
+    def offers(self, stock: Floats, period: int) -> Bools:
+        return self.instance.family.masks([self.calendar[period]]).repeat(len(stock), axis=0)

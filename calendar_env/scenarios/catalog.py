@@ -1,0 +1,49 @@
+"""Scenarios by name."""
+
+import dataclasses
+import re
+from collections.abc import Callable
+
+from calendar_env.errors import InputError, suggestion
+from calendar_env.instance import Instance
+from calendar_env.options import check_options, split_options
+from calendar_env.scenarios.examples import WORKED_EXAMPLES, parallel_flights, three_fares
+from calendar_env.scenarios.generators import random_instance, store
+from calendar_env.scenarios.study import TABLES, paper_names, synthetic
+
+BUILDERS: dict[str, Callable[..., Instance]] = {
+    builder.__name__: builder  # type: ignore[attr-defined,misc]
+    for builder in [*WORKED_EXAMPLES, three_fares, parallel_flights, synthetic, store]
+} | {"random_instance": random_instance}
+
+_NUMBER = r"-(\d+(?:\.\d+)?)"
+_SYNTHETIC = re.compile(f"({'|'.join(TABLES)}){_NUMBER * 3}")
+
+
+def scenario_names() -> list[str]:
+    """Every name that `load_instance` knows without options."""
+    return [*BUILDERS, *paper_names()]
+
+
+def named_scenario(text: str) -> Instance:
+    """A scenario from its name and options, such as "parallel_flights:load=0.8".
+
+    Every scenario takes the option `substitution`.
+    """
+    name, options = split_options(text)
+    builder = BUILDERS.get(name)
+    if match := _SYNTHETIC.fullmatch(name):
+        builder = synthetic
+        keys = ["no_purchase_low", "no_purchase_high", "load"]
+        numbers = dict(zip(keys, map(float, match.groups()[1:]), strict=True))
+        options = {"table": match[1], **numbers, **options}
+    if builder is None:
+        raise InputError(
+            f"{text!r} is neither a file nor a scenario; {suggestion(name, scenario_names())}"
+        )
+    changes = {"substitution": options.pop("substitution")} if "substitution" in options else {}
+    check_options(name, builder, options)
+    if text.strip() != name:
+        changes["name"] = text.strip()
+    instance = builder(**options)
+    return dataclasses.replace(instance, **changes) if changes else instance

@@ -1,0 +1,103 @@
+"""A proved upper bound on what any offer can earn from a mixture of segments."""
+
+from typing import Any
+
+import numpy as np
+
+from calendar_env.arrays import Bools, Floats
+from calendar_env.demand.choice import ChoiceDemand, Tastes
+from calendar_env.instance import Instance
+from policies.lp.highs import load, run
+from policies.offers.ratio import best_by_ratio
+
+
+def _tastes(instance: Instance, phase: int) -> Tastes:
+    demand = instance.phases[phase].demand
+    assert isinstance(demand, ChoiceDemand)
+    return demand.tastes(instance.n_products)
+
+
+def segment_bound(instance: Instance, phase: int, margins: Floats) -> float:
+    """What a period would earn if each segment could be shown its own best offer."""
+    family, total = instance.family, 0.0
+    shape = (family.group_of, family.largest, family.covers)
+    for arrival, weights, no_purchase, ranked in zip(*_tastes(instance, phase), strict=True):
+        if ranked:
+            total += arrival * margins[weights > 0].max(initial=0)
+        elif (offer := best_by_ratio(margins[None], weights, weights, no_purchase, *shape)[0]).any():
+            total += arrival * (weights @ (offer * margins)) / (no_purchase + weights @ offer)
+    return total
+
+
+def milp_bound(
+    instance: Instance, phase: int, margins: Floats, seconds: float
+) -> tuple[float, Bools | None]:
+    """A bound from a MILP, valid even if time runs out; and the best offer, if that was proved."""
+    import highspy
+
+    tastes, scale = _tastes(instance, phase), margins.max()
+    # The segments are substitutable, so only products with a positive margin can help.
+    useful = np.flatnonzero((margins > 0) & tastes.weights.any(axis=0)).tolist()
+    offer = np.zeros(instance.n_products, dtype=bool)
+    if not useful:
+        return 0.0, offer
+    model = _best_offer_model(instance, tastes, {j: margins[j] / scale for j in useful})
+    highs, column_of = load(model, time_limit=seconds, mip_rel_gap=1e-9, mip_abs_gap=1e-11)
+    run(highs)
+    status, bound = highs.getModelStatus(), -highs.getInfo().mip_dual_bound * scale
+    if status != highspy.HighsModelStatus.kOptimal:
+        stopped = status == highspy.HighsModelStatus.kTimeLimit
+        return (bound if stopped and bound > 0 else np.inf), None
+    values = highs.getSolution().col_value
+    offer[useful] = [values[column_of[id(model.offered[j])]] > 0.5 for j in useful]
+    return bound, offer
+
+
+def _best_offer_model(instance: Instance, tastes: Tastes, margins: dict[int, float]) -> Any:
+    from pyomo import core as pyo
+
+    family = instance.family
+    model = pyo.ConcreteModel()
+    model.offered = x = pyo.Var(list(margins), domain=pyo.Binary)
+    model.shares = pyo.VarList(domain=pyo.NonNegativeReals)
+    model.rules = pyo.ConstraintList()
+    add = model.rules.add
+
+    def obey_rules(amounts: dict[int, Any], whole: Any) -> None:
+        groups: dict[int, list[Any]] = {}
+        for product, amount in amounts.items():
+            groups.setdefault(family.group_of[product], []).append(amount)
+        for members in groups.values():
+            add(sum(members) - whole <= 0)
+        add(sum(amounts.values()) - family.largest * whole <= 0)
+
+    obey_rules(dict(x.items()), 1)
+    if family.rules.allowed is not None:
+        model.within = pyo.Var(range(len(family.covers)), domain=pyo.Binary)
+        add(sum(model.within.values()) <= 1)
+        for j in margins:
+            add(x[j] - sum(model.within[k] for k in np.flatnonzero(family.covers[:, j])) <= 0)
+    earned = []
+    for arrival, weights, no_purchase, ranked in zip(*tastes, strict=True):
+        liked = sorted((j for j in margins if weights[j] > 0), key=lambda j: -weights[j])  # noqa: B023
+        if not liked:
+            continue
+        buys = {j: model.shares.add() for j in liked}
+        earned += [arrival * margins[j] * buys[j] for j in liked]
+        if ranked:
+            add(sum(buys.values()) <= 1)
+            for place, j in enumerate(liked):
+                add(buys[j] - x[j] <= 0)
+                add(x[j] - sum(buys[k] for k in liked[: place + 1]) <= 0)
+            continue
+        # `level` is 1 / (total weight on offer), and an offered product's share is weight * level.
+        weight = {j: weights[j] / weights.max() for j in liked}
+        base = no_purchase / weights.max()
+        level, highest = model.shares.add(), 1 / (base + weight[liked[-1]])
+        add(base * level + sum(buys.values()) <= 1)
+        obey_rules({j: buys[j] / weight[j] for j in liked}, level)
+        for j in liked:
+            add(buys[j] - weight[j] / (base + weight[j]) * x[j] <= 0)
+            add(level - buys[j] / weight[j] + highest * x[j] <= highest)
+    model.margin = pyo.Objective(expr=sum(earned), sense=pyo.maximize)
+    return model

@@ -1,0 +1,131 @@
+"""Column generation, for families of offers that are too large to list.
+
+Any bid prices give an upper bound: the stock's worth at those prices, plus the best margin of
+every period. So the bound holds however early the search stops, given proved best margins.
+"""
+
+import time
+
+import numpy as np
+
+from calendar_env.arrays import Bools, Floats
+from calendar_env.instance import Instance
+from calendar_env.offers import as_offer
+from policies.lp.blocks import OfferBlock
+from policies.lp.certificate import milp_bound, segment_bound
+from policies.lp.highs import WarmLP
+from policies.lp.model import Point
+from policies.offers import best_offers, is_exact
+
+CLOSED = 1e-9  # a relative gap this small is no gap
+SMOOTHING = 0.8  # pricing stays near the best bid prices so far, which saves most rounds
+MOST_PRICINGS = 8000  # rounds times phases
+MOST_PROOFS = 50
+
+
+class OfferGenerator:
+    """Adds the offers that the LP is missing to the blocks of `phases`."""
+
+    def __init__(self, lp: WarmLP, phases: list[int]) -> None:
+        self.lp, self.phases = lp, phases
+        self.instance: Instance = lp.program.instance
+        self._known = {
+            (phase, as_offer(offer)) for phase in phases for offer in self._block(phase).offers
+        }
+
+    def _block(self, phase: int) -> OfferBlock:
+        block = self.lp.program.blocks[phase]
+        assert isinstance(block, OfferBlock)
+        return block
+
+    def _margins(self, bid_prices: Floats) -> Floats:
+        return self.instance.prices - bid_prices[self.instance.item_of]
+
+    def _earned(self, phase: int, offer: Bools, margins: Floats) -> tuple[float, Floats]:
+        means = self.instance.phases[phase].demand.mean(offer[None])[0]
+        return self.instance.phases[phase].periods * float(means @ margins), means
+
+    def _add(self, phase: int, offer: Bools, point: Point) -> bool:
+        """Add the offer if it would improve on `point`."""
+        earned, means = self._earned(phase, offer, self._margins(point.bid_prices))
+        gain = earned - point.time_values[phase]
+        if gain <= CLOSED * point.value / len(self.phases) or (phase, as_offer(offer)) in self._known:
+            return False
+        self._known.add((phase, as_offer(offer)))
+        self.lp.add_offer(phase, offer, means)
+        return True
+
+    def price(self, bid_prices: Floats, point: Point) -> tuple[float, bool]:
+        """The bound at `bid_prices` if the offers found are the best, and whether any was added."""
+        margins, added = self._margins(bid_prices), False
+        estimate = float(bid_prices @ self.instance.stock)
+        for phase in range(len(self.instance.phases)):
+            offer = best_offers(self.instance, phase, margins[None])[0]
+            estimate += self._earned(phase, offer, margins)[0]
+            added |= phase in self.phases and self._add(phase, offer, point)
+        return estimate, added
+
+    def converge(self, rounds: int, deadline: float = np.inf) -> tuple[Point, Floats]:
+        """The solution once no better offer turns up, and the bid prices to certify it with."""
+        point = self.lp.solve()
+        centre, lowest = point.bid_prices, np.inf
+        for _ in range(rounds):
+            if time.monotonic() > deadline:
+                break
+            for weight in (SMOOTHING, 0):
+                trial = weight * centre + (1 - weight) * point.bid_prices
+                estimate, added = self.price(trial, point)
+                if estimate < lowest or lowest < point.value:
+                    centre, lowest = trial, estimate
+                if added:
+                    break
+            else:
+                return point, point.bid_prices
+            point = self.lp.solve()
+        return point, centre
+
+    def _best_margin(self, phase: int, margins: Floats, seconds: float) -> tuple[float, Bools | None]:
+        """A proved bound on a phase's margin, and the offer that earns it if one is known to."""
+        instance, periods = self.instance, self.instance.phases[phase].periods
+        offer = best_offers(instance, phase, margins[None])[0]
+        found = self._earned(phase, offer, margins)[0]
+        if is_exact(instance, phase):
+            return found, offer
+        loose = periods * segment_bound(instance, phase, margins)
+        if loose <= found * (1 + CLOSED):
+            return loose, offer
+        if seconds <= 0:
+            return loose, None
+        tight, proved = milp_bound(instance, phase, margins, seconds)
+        return max(found, min(loose, periods * tight)), proved
+
+    def certify(self, bid_prices: Floats, point: Point, deadline: float) -> tuple[float, bool]:
+        """A proved bound, and whether proving it added offers that the heuristic had missed."""
+        margins, phases = self._margins(bid_prices), len(self.instance.phases)
+        bound, proved = float(bid_prices @ self.instance.stock), {}
+        for phase in range(phases):
+            seconds = (deadline - time.monotonic()) / (phases - phase)
+            most, offer = self._best_margin(phase, margins, seconds)
+            bound += most
+            if offer is not None:
+                proved[phase] = offer
+        # Offers from a search that the clock cut short would make calendars depend on the clock.
+        if len(proved) < phases:
+            return bound, False
+        added = [self._add(phase, proved[phase], point) for phase in self.phases]
+        return bound, any(added)
+
+    def solve(self, time_limit: float) -> tuple[Point, float]:
+        """The best solution found, and a proved upper bound on the LP's optimum."""
+        deadline, bound = time.monotonic() + time_limit, np.inf
+        rounds = max(50, MOST_PRICINGS // len(self.instance.phases))
+        for _ in range(MOST_PROOFS):
+            point, bid_prices = self.converge(rounds, deadline)
+            proof_deadline = min(deadline, time.monotonic() + time_limit / 4)
+            proved, added = self.certify(bid_prices, point, proof_deadline)
+            bound = min(bound, proved)
+            if not added or bound <= point.value * (1 + CLOSED):
+                break
+            rounds = max(10, rounds // 4)
+        point = self.lp.solve()
+        return point, point.value if bound <= point.value * (1 + 10 * CLOSED) else bound

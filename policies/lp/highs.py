@@ -1,0 +1,106 @@
+"""Hand a Pyomo model's matrices to HiGHS, and keep it warm between solves."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from calendar_env.arrays import Bools, Floats
+from policies.lp.blocks import OfferBlock
+from policies.lp.model import Point, Program, rounded
+
+
+def load(model: Any, **options: Any) -> tuple[Any, dict[int, int]]:
+    """A HiGHS object that minimises minus the objective, and its column for each variable's id.
+
+    Every constraint must be an upper bound. Rows keep their order.
+    """
+    import highspy
+    from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+
+    form = LinearStandardFormCompiler().write(model)
+    matrix = sparse.csc_array(form.A)
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_ = form.c.toarray()[0]
+    lp.col_lower_ = np.zeros(lp.num_col_)
+    lp.col_upper_ = [np.inf if each.ub is None else each.ub for each in form.columns]
+    lp.row_lower_, lp.row_upper_ = np.full(lp.num_row_, -np.inf), np.array(form.rhs, dtype=float)
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+    lp.a_matrix_.value_ = matrix.data
+    if any(each.is_integer() for each in form.columns):
+        kinds = [highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger]
+        lp.integrality_ = [kinds[each.is_integer()] for each in form.columns]
+    highs = highspy.Highs()
+    # One thread starts no pool, which a forked worker would wait on forever.
+    for option, value in {"output_flag": False, "threads": 1, **options}.items():
+        highs.setOptionValue(option, value)
+    highs.passModel(lp)
+    return highs, {id(variable): column for column, variable in enumerate(form.columns)}
+
+
+def run(highs: Any) -> None:
+    import highspy
+
+    if highs.run() == highspy.HighsStatus.kError:
+        highs.setOptionValue("threads", 0)  # the process already has a pool of another size
+        highs.run()
+
+
+class WarmLP:
+    """A `Program` that is built once. Bounds can then change, and offers be added."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        model = program.build()
+        self.highs, column_of = load(
+            model,
+            primal_feasibility_tolerance=1e-9,
+            dual_feasibility_tolerance=1e-9,
+            small_matrix_value=1e-12,
+        )
+        # The compiler drops unused variables. They read from the spare one, which is always 0.
+        spare = column_of[id(model.x[len(model.x) - 1])]
+        columns = np.array([column_of.get(id(variable), spare) for variable in model.x.values()])
+        ends = np.cumsum([len(block.time) for block in program.blocks])
+        self._columns = np.split(columns, ends)[:-1]
+        self._items = program.instance.n_items
+        self._bounds = np.append(program.capacity(program.instance.stock), np.ones(len(ends)))
+
+    def solve(self) -> Point:
+        import highspy
+
+        run(self.highs)
+        if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            self.highs.clearSolver()  # a warm start can stall where a cold one does not
+            run(self.highs)
+        if (status := self.highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+            raise ArithmeticError(f"HiGHS could not solve the LP: {status.name}")
+        solution = self.highs.getSolution()
+        x, duals = np.array(solution.col_value), np.abs(solution.row_dual[: len(self._bounds)])
+        return self.program.point(
+            -self.highs.getObjectiveValue(),
+            [x[columns] for columns in self._columns],
+            duals[: self._items],
+            duals[self._items :],
+        )
+
+    def set_remaining(self, stock: Floats, time_shares: Floats) -> None:
+        """Change the stock, and the share of each phase that is still to come."""
+        bounds = np.append(self.program.capacity(stock), time_shares)
+        for row in np.flatnonzero(bounds != self._bounds).tolist():
+            self.highs.changeRowBounds(row, -np.inf, bounds[row])
+        self._bounds = bounds
+
+    def add_offer(self, phase: int, offer: Bools, means: Floats) -> None:
+        """Give an `OfferBlock` one more variable."""
+        program, block = self.program, self.program.blocks[phase]
+        assert isinstance(block, OfferBlock)
+        usage = program.instance.by_item(means) / program.stock_unit
+        periods, items = program.instance.phases[phase].periods, np.flatnonzero(usage)
+        earned = periods * (means @ program.instance.prices) / program.money_unit
+        rows = np.append(items, self._items + phase).astype(np.int32)
+        self._columns[phase] = np.append(self._columns[phase], self.highs.getNumCol())
+        entries = rounded(np.append(periods * usage[items], 1))
+        self.highs.addCol(-rounded(earned), 0, np.inf, len(rows), rows, entries)
+        block.offers.append(offer)

@@ -1,0 +1,129 @@
+"""The paper's LP in Pyomo, with one block of variables per phase.
+
+    maximise    sum over phases of  periods * revenue(x)
+    subject to  sum over phases of  periods * demand for item i (x) <= b_i   for each item i
+                the shares x of a phase add up to at most 1                  for each phase
+
+With several phases this is CDLP-N and with one CDLP-S; with one item, DLP-N and DLP-S.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from calendar_env.arrays import Floats
+from calendar_env.errors import InputError
+from calendar_env.instance import Instance
+from policies.lp.blocks import Block
+
+
+class Point(NamedTuple):
+    """An optimal solution, in the user's units."""
+
+    value: float
+    variables: list[Floats]  # per phase
+    bid_prices: Floats  # per item
+    time_values: Floats  # per phase: what the whole of it earns over the bid prices
+
+
+def rounded(values: Any) -> Floats:
+    """To 40 bits, so that a change of units gives the solver the very same problem."""
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.round(mantissa * 2.0**40) / 2.0**40, exponent)
+
+
+class Program:
+    """The LP, scaled so that stock and revenue are near 1 whatever the user's units."""
+
+    def __init__(self, instance: Instance, blocks: list[Block]) -> None:
+        self.instance, self.blocks = instance, blocks
+        most = np.zeros(instance.n_products)
+        for phase, block in zip(instance.phases, blocks, strict=True):
+            rates = block.sales.tocoo()
+            alone = block.time[rates.row] + block.overhead
+            peak = np.zeros(instance.n_products)
+            np.maximum.at(peak, rates.col, rates.data / alone)
+            most += phase.periods * peak
+        sellable = np.minimum(instance.stock, instance.by_item(most))
+        fallback = np.maximum(instance.by_item(most), instance.stock)
+        self.stock_unit = np.where(sellable > 0, sellable, np.where(fallback > 0, fallback, 1))
+        earnable = instance.prices * np.minimum(most, instance.stock[instance.item_of])
+        self.money_unit = float(earnable.max()) or 1.0
+        self._to_items = sparse.csr_array(
+            (1 / self.stock_unit[instance.item_of], (range(len(most)), instance.item_of))
+        )
+
+    def coefficients(self, phase: int, sales: sparse.csr_array) -> tuple[Floats, sparse.csr_array]:
+        """What variables with these `sales` earn, and what they use of each item."""
+        periods = self.instance.phases[phase].periods
+        usage = sales @ self._to_items
+        usage.data = rounded(usage.data * periods)
+        return rounded(sales @ self.instance.prices * (periods / self.money_unit)), usage
+
+    def capacity(self, stock: Floats) -> Floats:
+        return rounded(np.minimum(stock / self.stock_unit, 1e9))
+
+    def build(self) -> Any:
+        """A new Pyomo model, with variables `x` and constraints `stock`, `time` and `limits`."""
+        from pyomo import core as pyo
+
+        sizes = [len(block.time) for block in self.blocks]
+        parts = [self.coefficients(k, block.sales) for k, block in enumerate(self.blocks)]
+        model = pyo.ConcreteModel()
+        # One spare variable stands in every row, so that no row or objective is ever empty.
+        model.x = pyo.Var(range(sum(sizes) + 1), domain=pyo.NonNegativeReals)
+        x = list(model.x.values())
+        revenue = np.concatenate([*(earned for earned, _ in parts), [-1]])
+        usage = sparse.vstack([used for _, used in parts]).T
+        time = sparse.block_diag([sparse.csr_array(rounded(b.time)[None]) for b in self.blocks])
+        limits = sparse.block_diag([block.limits for block in self.blocks])
+        model.revenue = pyo.Objective(expr=linear(revenue, x), sense=pyo.maximize)
+        model.stock = _at_most(usage, x, self.capacity(self.instance.stock))
+        model.time = _at_most(time, x, np.ones(len(sizes)))
+        model.limits = _at_most(limits, x, np.zeros(limits.shape[0]))
+        return model
+
+    def solve_with(self, solver: str) -> Point:
+        """Solve with any solver that Pyomo knows by name."""
+        from pyomo import environ as pyo
+        from pyomo.common.log import LoggingIntercept
+
+        with LoggingIntercept():  # Pyomo logs a traceback for an unknown name
+            engine = pyo.SolverFactory(solver)
+            if not engine.available(exception_flag=False):
+                raise InputError(f"solver: Pyomo has no working solver named {solver!r}")
+        model = self.build()
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        pyo.assert_optimal_termination(engine.solve(model))
+        x = np.array([variable.value or 0.0 for variable in model.x.values()])
+        stock, time = (
+            np.abs([model.dual.get(row, 0.0) for row in rows.values()])
+            for rows in (model.stock, model.time)
+        )
+        variables = np.split(x, np.cumsum([len(block.time) for block in self.blocks]))[:-1]
+        return self.point(pyo.value(model.revenue), variables, stock, time)
+
+    def point(self, value: float, variables: list[Floats], stock: Floats, time: Floats) -> Point:
+        """From a solver's scaled value and duals."""
+        unit = self.money_unit
+        return Point(max(0.0, value) * unit, variables, stock * unit / self.stock_unit, time * unit)
+
+
+def linear(coefficients: Floats, variables: list[Any]) -> Any:
+    from pyomo.core.expr import LinearExpression
+
+    return LinearExpression(linear_coefs=coefficients.tolist(), linear_vars=variables)
+
+
+def _at_most(matrix: Any, x: list[Any], bounds: Floats) -> Any:
+    from pyomo.core import Constraint
+
+    rows = sparse.csr_array(matrix)
+
+    def rule(_: Any, row: int) -> Any:
+        entries = slice(*rows.indptr[row : row + 2])
+        variables = [*(x[column] for column in rows.indices[entries].tolist()), x[-1]]
+        return linear(np.append(rows.data[entries], 1), variables) <= float(bounds[row])
+
+    return Constraint(range(len(bounds)), rule=rule)

@@ -1,0 +1,85 @@
+"""The one question put to a demand model: given margins, which legal offer earns most?"""
+
+import numpy as np
+
+from calendar_env.arrays import Bools, Floats, first_best, frozen
+from calendar_env.demand.base import RatioForm
+from calendar_env.demand.choice import ChoiceDemand
+from calendar_env.instance import Instance, per_instance
+from calendar_env.offers import Offer, as_offer
+from policies.offers.local_search import improve_offers
+from policies.offers.ratio import best_by_ratio
+
+SCORES_AT_ONCE = 1_000_000
+
+
+@per_instance
+def listed_means(instance: Instance, phase: int) -> Floats:
+    """Expected demand for each product under every legal offer."""
+    return frozen(instance.phases[phase].demand.mean(instance.family.listed_masks))
+
+
+@per_instance
+def ratio_form(instance: Instance, phase: int) -> RatioForm | None:
+    return instance.phases[phase].demand.ratio_form()
+
+
+def is_exact(instance: Instance, phase: int) -> bool:
+    """Whether `best_offers` is sure to find the best. It is not for large mixtures."""
+    return (
+        instance.family.is_small
+        or ratio_form(instance, phase) is not None
+        or not isinstance(instance.phases[phase].demand, ChoiceDemand)
+    )
+
+
+def best_offers(
+    instance: Instance,
+    phase: int,
+    margins: Floats,
+    available: Bools | None = None,
+    start: Bools | None = None,
+) -> Bools:
+    """For each row of `margins`, the legal offer with the highest expected margin.
+
+    Args:
+        available: The products that each row may use.
+        start: An offer for the heuristic to begin from, where one is needed.
+    """
+    family, demand = instance.family, instance.phases[phase].demand
+    form = ratio_form(instance, phase)
+    if form is None and is_exact(instance, phase):
+        return _by_listing(instance, phase, margins, available)
+    # These models are substitutable, so a product without a positive margin never helps.
+    usable = np.array(margins if available is None else margins * available, float, order="C")
+    shape = (family.group_of, family.largest, family.covers)
+    if form is not None:
+        return best_by_ratio(usable, *form, *shape)
+    assert isinstance(demand, ChoiceDemand)
+    tastes = demand.tastes(instance.n_products)
+    if start is not None:
+        return improve_offers(np.broadcast_to(start, usable.shape).copy(), usable, tastes, *shape)
+    # Begin from the best offer for one logit segment that is the average of them all.
+    scale = tastes.weights.sum(axis=1) + tastes.no_purchase + 1e-300
+    weights = tastes.arrival / scale @ tastes.weights
+    base = float(tastes.arrival / scale @ tastes.no_purchase)
+    offers = best_by_ratio(usable, weights, weights, base, *shape)
+    return improve_offers(offers, usable, tastes, *shape)
+
+
+def best_offer(instance: Instance, phase: int, margins: Floats) -> Offer:
+    """The legal offer that earns most in a period of `phase`, given each product's margin."""
+    return as_offer(best_offers(instance, phase, np.asarray(margins, dtype=float)[None])[0])
+
+
+def _by_listing(instance: Instance, phase: int, margins: Floats, available: Bools | None) -> Bools:
+    masks, means = instance.family.listed_masks, listed_means(instance, phase)
+    best = np.empty(len(margins), dtype=np.int64)
+    size = max(1, SCORES_AT_ONCE // len(masks))
+    for first in range(0, len(margins), size):
+        rows = slice(first, first + size)
+        scores = margins[rows] @ means.T
+        if available is not None:
+            scores[(~available[rows]).astype(float) @ masks.T > 0] = -np.inf
+        best[rows] = first_best(scores)
+    return masks[best]

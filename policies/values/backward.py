@@ -1,0 +1,37 @@
+"""A backward recursion whose results are read going forward, in bounded memory."""
+
+import math
+from collections.abc import Callable
+
+from calendar_env.arrays import Floats
+
+KEEP_ALL_BYTES = 200 * 2**20
+
+
+class BackwardValues:
+    """`values[t]` for t from 0 to `periods`, where `values[t] = step(values[t + 1], t)`.
+
+    If they are too many to keep, one in every sqrt(periods) is kept, and those in between are
+    worked out again when asked for.
+    """
+
+    def __init__(self, final: Floats, step: Callable[[Floats, int], Floats], periods: int) -> None:
+        self._step, self._periods = step, periods
+        self._stride = 1 if final.nbytes * periods <= KEEP_ALL_BYTES else math.isqrt(periods)
+        self._kept = {periods: final}
+        self._between: dict[int, Floats] = {}
+        values = final
+        for period in reversed(range(periods)):
+            values = step(values, period)
+            if period % self._stride == 0:
+                self._kept[period] = values
+
+    def __getitem__(self, period: int) -> Floats:
+        if period in self._kept:
+            return self._kept[period]
+        if period not in self._between:
+            end = min(period + -period % self._stride, self._periods)
+            values, self._between = self._kept[end], {}
+            for earlier in reversed(range(period - period % self._stride + 1, end)):
+                values = self._between[earlier] = self._step(values, earlier)
+        return self._between[period]

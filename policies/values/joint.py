@@ -1,0 +1,154 @@
+"""Values over joint stock, which dynamic substitution needs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from calendar_env.arrays import Floats, Ints, vectorized
+from calendar_env.errors import TooLargeError
+from calendar_env.exact.lattice import any_depletions
+from calendar_env.instance import Instance
+from calendar_env.offers import Offer
+from calendar_env.schedule import Lottery
+from policies.values.grid import Grid
+from policies.values.moves import (
+    Stencil,
+    corner_row,
+    find_moves,
+    locate,
+    make_stencil,
+    row_gain,
+    sold_out_bits,
+)
+
+MOST_STATES = 300_000
+FINE_STATES, COARSE_STATES = 40_000, 4000  # for fractional demand
+FEWEST_CELLS = 12
+MOST_SWEEP_WORK = 2e9
+MOST_SHOWN = 2_000_000  # patterns of sold-out items times offers
+
+
+class JointMenu(NamedTuple):
+    offers: Sequence[Offer]
+    phase: int
+    shown: Ints  # for each pattern of sold-out items, what customers see of each offer
+
+
+@vectorized
+def _back(values: Floats, chances: Floats, patterns: Ints, stencil: Stencil) -> Floats:
+    earlier, place = values.copy(), np.empty(len(stencil.sizes), dtype=np.int64)
+    last, gains = values.shape[1] - 1, np.empty((chances.shape[1], values.shape[1]))
+    for row in range(len(values)):
+        locate(row, stencil.sizes, place)
+        for move in range(len(gains)):
+            # Along a row only the last level can have another pattern.
+            usual, at_end = chances[patterns[row, 0], move], chances[patterns[row, last], move]
+            if usual > 0 or at_end > 0:
+                row_gain(values, row, place, move, stencil, gains, 0)
+                for level in range(last):
+                    earlier[row, level] += usual * gains[move, level]
+                earlier[row, last] += at_end * gains[move, last]
+    return earlier
+
+
+@vectorized
+def _expected_gains(state: Floats, values: Floats, patterns: Ints, stencil: Stencil) -> Floats:
+    place = np.empty(len(stencil.sizes), dtype=np.int64)
+    last, gains = values.shape[1] - 1, np.empty((len(stencil.revenues), values.shape[1]))
+    expected = np.zeros((1 << len(place), len(gains)))
+    for row in range(len(values)):
+        if state[row].sum() < 1e-15:
+            continue
+        locate(row, stencil.sizes, place)
+        for move in range(len(gains)):
+            row_gain(values, row, place, move, stencil, gains, 0)
+            total = 0.0
+            for level in range(last):
+                total += state[row, level] * gains[move, level]
+            expected[patterns[row, 0], move] += total
+            expected[patterns[row, last], move] += state[row, last] * gains[move, last]
+    return expected
+
+
+@vectorized
+def _forward(state: Floats, chances: Floats, patterns: Ints, stencil: Stencil) -> Floats:
+    sizes, _, _, first_corner, shifts, weights = stencil
+    later, place = state.copy(), np.empty(len(sizes), dtype=np.int64)
+    last, moving = state.shape[1] - 1, np.empty(state.shape[1])
+    for row in range(len(state)):
+        if state[row].sum() < 1e-15:
+            continue
+        locate(row, sizes, place)
+        for move in range(chances.shape[1]):
+            if chances[patterns[row, 0], move] == 0 == chances[patterns[row, last], move]:
+                continue
+            for level in range(last + 1):
+                moving[level] = state[row, level] * chances[patterns[row, level], move]
+                later[row, level] -= moving[level]
+            for corner in range(first_corner[move], first_corner[move + 1]):
+                target, down = corner_row(place, sizes, shifts, corner), shifts[corner, -1]
+                for level in range(last + 1):
+                    later[target, min(level + down, last)] += weights[corner] * moving[level]
+    return later
+
+
+class JointRecursion:
+    """The same steps as `ItemRecursion`, on joint stock. Raises `TooLargeError` if it is too much."""
+
+    def __init__(self, instance: Instance, coarse: bool = False) -> None:
+        self.instance, family = instance, instance.family
+        too_large = TooLargeError("the joint stock has too many states for exact sweeps")
+        if not family.has_at_most(MOST_SHOWN >> instance.n_items):
+            raise too_large
+        self.grid = Grid(instance, 1, MOST_STATES)
+        if not self.grid.exact or self.grid.states > FINE_STATES:
+            single_units = all(fall.step == fall.peak or not fall.peak for fall in any_depletions(instance))
+            if not single_units:
+                cells = int((COARSE_STATES if coarse else FINE_STATES) ** (1 / instance.n_items))
+                self.grid = Grid(instance, min(max(cells, FEWEST_CELLS), 400), 0)
+        if self.grid.states > MOST_STATES:
+            raise too_large
+        moves = [find_moves(instance, phase, budget=27) for phase in range(len(instance.phases))]
+        self._chances = [each.chances for each in moves]
+        self._stencils = [make_stencil(each, self.grid) for each in moves]
+        self.work = 3 * self.grid.states * max(len(s.corner_weights) for s in self._stencils)
+        if self.work * instance.periods > MOST_SWEEP_WORK:
+            raise too_large
+        self._patterns = sold_out_bits(self.grid)
+        self._shown = np.arange(len(family.listed))[None]
+        for item in range(instance.n_items):
+            self._shown = np.vstack([self._shown, family.without_item[self._shown, item]])
+        self._by_offer: dict[tuple[int, Offer], Floats] = {}
+
+    def start(self) -> Floats:
+        state = self.final()
+        state[0, 0] = 1
+        return state
+
+    def final(self) -> Floats:
+        return np.zeros(self._patterns.shape)
+
+    def _move_chances(self, phase: int, offer: Offer) -> Floats:
+        """For each pattern of sold-out items, the chance of each move."""
+        if (phase, offer) not in self._by_offer:
+            shown = self._shown[:, self.instance.family.number_of[offer]]
+            self._by_offer[phase, offer] = self._chances[phase][shown].toarray()
+        return self._by_offer[phase, offer]
+
+    def back(self, values: Floats, phase: int, lottery: Lottery) -> Floats:
+        chances = sum(chance * self._move_chances(phase, offer) for offer, chance in lottery.items())
+        return _back(values, np.asarray(chances), self._patterns, self._stencils[phase])
+
+    def forward(self, state: Floats, phase: int, offer: Offer) -> Floats:
+        chances = self._move_chances(phase, offer)
+        return _forward(state, chances, self._patterns, self._stencils[phase])
+
+    def menu(self, phase: int, offers: Sequence[Offer]) -> JointMenu:
+        numbers = [self.instance.family.number_of[offer] for offer in offers]
+        return JointMenu(offers, phase, self._shown[:, numbers])
+
+    def scores(self, state: Floats, values: Floats, menu: JointMenu) -> Floats:
+        gains = _expected_gains(state, values, self._patterns, self._stencils[menu.phase])
+        by_shown = self._chances[menu.phase] @ gains.T
+        return by_shown[menu.shown, np.arange(len(gains))[:, None]].sum(axis=0)

@@ -1,0 +1,37 @@
+"""One pass through the season, deciding each period with all the others held as they are."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from calendar_env.arrays import Floats
+from calendar_env.offers import Offer
+from calendar_env.schedule import Calendar, Schedule
+from policies.values import Recursion
+from policies.values.backward import BackwardValues
+
+# Given a period, the stock distribution before it and the values after it: that period's offer.
+Pick = Callable[[int, Floats, Floats], Offer]
+
+
+def _step_back(recursion: Recursion, schedule: Schedule, values: Floats, period: int) -> Floats:
+    return recursion.back(values, recursion.instance.phase_of[period], schedule[period])
+
+
+def values_of(recursion: Recursion, schedule: Schedule) -> BackwardValues:
+    """What the schedule earns from each period on, at each level of stock."""
+    return BackwardValues(recursion.final(), partial(_step_back, recursion, schedule), len(schedule))
+
+
+def revenue_of(recursion: Recursion, values: BackwardValues) -> float:
+    return float(np.vdot(recursion.start(), values[0]))
+
+
+def sweep(recursion: Recursion, values: BackwardValues, pick: Pick) -> Calendar:
+    """The calendar that `pick` makes, going forward through the schedule that has `values`."""
+    state, calendar = recursion.start(), []
+    for period, phase in enumerate(recursion.instance.phase_of):
+        calendar.append(pick(period, state, values[period + 1]))
+        state = recursion.forward(state, phase, calendar[-1])
+    return tuple(calendar)
