@@ -14,6 +14,7 @@ from policies.high_to_low import HighToLow
 from policies.lp import LPSolution, lp_bound, solve_lp
 from policies.offers import best_offer
 from policies.reserve import RandomReserve
+from policies.search import Optimized
 from policies.thresholds import PriceThresholds
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "HalfBidPrice",
     "HighToLow",
     "LPSolution",
+    "Optimized",
     "PriceThresholds",
     "RandomReserve",
     "StationaryDraws",

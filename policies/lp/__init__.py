@@ -74,6 +74,14 @@ def _best_singles(instance: Instance, phase: int) -> list[Offer]:
     return sorted(best.values())
 
 
+def _lumpiness(program: Program) -> list[Floats]:
+    """Each offer's squared demand, by value. Of equal LP solutions, the steadiest sells out least."""
+    instance = program.instance
+    weights = instance.prices / program.stock_unit[instance.item_of]
+    pairs = zip(instance.phases, program.blocks, strict=True)
+    return [phase.periods * (block.sales.power(2) @ weights) for phase, block in pairs]
+
+
 @per_instance
 def _solve(instance: Instance, solver: str, method: str, time_limit: float) -> LPSolution:
     blocks, generated = first_blocks(instance, method)
@@ -81,7 +89,10 @@ def _solve(instance: Instance, solver: str, method: str, time_limit: float) -> L
     if generated:
         point, bound = OfferGenerator(WarmLP(program), generated).solve(time_limit)
     elif solver == "highs":
-        point = WarmLP(program).solve()
+        lp = WarmLP(program)
+        point = lp.solve()
+        if all(isinstance(block, OfferBlock) for block in blocks):
+            point = lp.break_ties(point, _lumpiness(program))
     if solver != "highs":
         for number in generated:
             offers = np.array(blocks[number].offers).reshape(-1, instance.n_products)  # type: ignore[attr-defined]

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from calendar_env.arrays import Bools, Floats
+from calendar_env.arrays import Bools, Floats, share
 from policies.lp.blocks import OfferBlock
 from policies.lp.model import Point, Program, rounded
+
+MANY_COLUMNS = 3000
 
 
 def load(model: Any, **options: Any) -> tuple[Any, dict[int, int]]:
@@ -70,6 +72,9 @@ class WarmLP:
     def solve(self) -> Point:
         import highspy
 
+        # From cold, the interior-point method is several times as fast on a large LP.
+        cold = self.highs.getNumCol() > MANY_COLUMNS and not self.highs.getInfo().basis_validity
+        self.highs.setOptionValue("solver", "ipm" if cold else "simplex")
         run(self.highs)
         if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             self.highs.clearSolver()  # a warm start can stall where a cold one does not
@@ -84,6 +89,24 @@ class WarmLP:
             duals[: self._items],
             duals[self._items :],
         )
+
+    def break_ties(self, point: Point, costs: list[Floats]) -> Point:
+        """Of the solutions as good as `point`, the last found, one of least cost. Spoils the LP."""
+        import highspy
+
+        highs, solution = self.highs, self.highs.getSolution()
+        # The optimal solutions are those that keep to complementary slackness with these duals.
+        for column in np.flatnonzero(np.abs(solution.col_dual) > 1e-10).tolist():
+            highs.changeColBounds(column, 0, 0)
+        for row in np.flatnonzero(np.abs(solution.row_dual[: len(self._bounds)]) > 1e-10).tolist():
+            highs.changeRowBounds(row, self._bounds[row], self._bounds[row])
+        columns, cost = np.concatenate(self._columns).astype(np.int32), np.concatenate(costs)
+        highs.changeColsCost(len(columns), columns, rounded(share(cost, cost.max(initial=0))))
+        run(highs)
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return point
+        x = np.array(highs.getSolution().col_value)
+        return point._replace(variables=[x[columns] for columns in self._columns])
 
     def set_remaining(self, stock: Floats, time_shares: Floats) -> None:
         """Change the stock, and the share of each phase that is still to come."""

@@ -14,7 +14,7 @@ from calendar_env.offers import Offer
 from calendar_env.schedule import Lottery
 from policies.values.grid import Grid, shift
 
-FINE_CELLS, COARSE_CELLS, FEWEST_CELLS = 2048, 128, 64
+FINE_CELLS, COARSE_CELLS, FEWEST_CELLS = 2048, 256, 64
 SWEEP_WORK = 4e8  # periods times atoms times cells, past which cells are widened
 
 

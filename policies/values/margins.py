@@ -1,0 +1,35 @@
+"""Per-item values as a margin for each product, which is how a large family is searched."""
+
+import numpy as np
+
+from calendar_env.arrays import Floats, share
+from calendar_env.exact.lattice import telling_offers
+from calendar_env.laws import QUANTITY
+from policies.offers import is_exact
+from policies.values.items import ItemMenu, ItemRecursion
+
+
+class ProductMargins:
+    """In one phase, what a unit of demand for each product adds to revenue, now and later.
+
+    Attributes:
+        menu: The offers of one product.
+        exact: Whether the best offer for these margins is the best offer. It is not where an
+            offer splits a unit, or where the best offer is itself found by a heuristic.
+    """
+
+    def __init__(self, recursion: ItemRecursion, phase: int) -> None:
+        instance = recursion.instance
+        singles = instance.family.singles
+        self.menu: ItemMenu = recursion.menu(phase, singles)
+        self._products = np.array([product for (product,) in singles], dtype=np.int64)
+        self._width = instance.n_products
+        self._per_unit = share(1, self.menu.chances @ self.menu.atoms[:, QUANTITY])
+        offers, complete = telling_offers(instance, phase)
+        self.exact = complete and offers is singles and is_exact(instance, phase)
+
+    def from_scores(self, scores: Floats) -> Floats:
+        """From rows of scores of `menu`, to rows of margins."""
+        margins = np.zeros((len(scores), self._width))
+        margins[:, self._products] = scores * self._per_unit
+        return margins
