@@ -1,6 +1,22 @@
-"""What static calendars are compared with."""
+"""What static calendars are compared with: simple calendars, the DP, and dynamic heuristics."""
 
+from baselines.dp import DynamicProgram
 from baselines.fixed_price import FixedPrice
+from baselines.look_ahead import Decomposition, Rollout
+from baselines.margin_rules import GreedyLinearValues, InventoryBalancing
+from baselines.resolving import BidPrices, Resolving
 from baselines.simple import LinearValues, Myopic, RandomOffers
 
-__all__ = ["FixedPrice", "LinearValues", "Myopic", "RandomOffers"]
+__all__ = [
+    "BidPrices",
+    "Decomposition",
+    "DynamicProgram",
+    "FixedPrice",
+    "GreedyLinearValues",
+    "InventoryBalancing",
+    "LinearValues",
+    "Myopic",
+    "RandomOffers",
+    "Resolving",
+    "Rollout",
+]

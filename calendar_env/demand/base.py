@@ -82,6 +82,10 @@ class Demand(Record, ABC):
         """`outcomes` as float arrays. Continuous demand is cut into about `budget` outcomes."""
         return Outcomes(*(np.asarray(part, dtype=float) for part in self.outcomes(offer)))
 
+    def is_sliced(self, offer_size: int, budget: int) -> bool:
+        """Whether `joint` only approximates the demand for an offer of this size."""
+        return False
+
     def marginal(self, offer: Bools, products: Ints) -> Outcomes:
         """The distribution of demand for some of the offered products, a column for each."""
         probabilities, quantities = self.joint(offer)

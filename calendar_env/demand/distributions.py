@@ -115,9 +115,13 @@ class Distribution(Record):
     def _sliced(self) -> dict[int, Outcomes]:
         return {}
 
+    def fits(self, most: int) -> bool:
+        """Whether the distribution has at most `most` points that matter."""
+        return self._points is not None and len(self._points.probabilities) <= most
+
     def discretized(self, most: int) -> Outcomes:
         """At most `most` outcomes: the points themselves, or slices, each at its own mean."""
-        if self._points is not None and len(self._points.probabilities) <= most:
+        if self._points is not None and self.fits(most):
             return self._points
         count = min(most, SLICES)
         if count not in self._sliced:
@@ -131,6 +135,10 @@ class Distribution(Record):
                 means[-1] = max(means[-1], (self.mean - widths[:-1] @ means[:-1]) / widths[-1])
             self._sliced[count] = Outcomes(widths, means * (self.mean / (widths @ means or 1)))
         return self._sliced[count]
+
+
+def _outcomes_each(products: int, budget: int) -> int:
+    return max(2, int(budget ** (1 / max(products, 1)) + 1e-9))
 
 
 def _parameter_names(family: Any) -> tuple[list[str], list[str]]:
@@ -184,7 +192,7 @@ class DistributionDemand(SeparableDemand):
         return floats([distribution.mean for distribution in self.distributions])
 
     def _sum(self, products: Ints, columns: Ints, width: int, budget: int) -> Outcomes:
-        each = max(2, int(budget ** (1 / max(len(products), 1)) + 1e-9))
+        each = _outcomes_each(len(products), budget)
         parts = (
             in_column(self.distributions[product].discretized(each), column, width)
             for product, column in zip(products, columns, strict=True)
@@ -193,6 +201,9 @@ class DistributionDemand(SeparableDemand):
 
     def joint(self, offer: Bools, budget: int = MOST_POINTS) -> Outcomes:
         return self._sum(np.flatnonzero(offer), np.flatnonzero(offer), len(offer), budget)
+
+    def is_sliced(self, offer_size: int, budget: int) -> bool:
+        return not all(law.fits(_outcomes_each(offer_size, budget)) for law in self.distributions)
 
     def outcomes(self, offer: Bools) -> Outcomes:
         return self.joint(offer)

@@ -78,3 +78,8 @@ def any_depletions(instance: Instance) -> list[Depletion]:
             laws += [item_laws(instance).of(phase, offer) for offer in offers]
     found = depletions(instance, laws)
     return found if complete else [each._replace(step=None) if each.reach else each for each in found]
+
+
+def in_whole_units(instance: Instance) -> bool:
+    """Whether every sale of an item is of one size, so that no grid could be coarser and true."""
+    return all(fall.peak in (0, fall.step) for fall in any_depletions(instance))

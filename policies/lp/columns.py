@@ -65,6 +65,17 @@ class OfferGenerator:
             added |= phase in self.phases and self._add(phase, offer, point)
         return estimate, added
 
+    def extend(self, rounds: int) -> Point:
+        """A few plain rounds, for an LP that starts with most of the offers it needs."""
+        point = self.lp.solve()
+        for _ in range(rounds):
+            margins = self._margins(point.bid_prices)[None]
+            offers = {k: best_offers(self.instance, k, margins)[0] for k in self.phases}
+            if not sum(self._add(phase, offer, point) for phase, offer in offers.items()):
+                break
+            point = self.lp.solve()
+        return point
+
     def converge(self, rounds: int, deadline: float = np.inf) -> tuple[Point, Floats]:
         """The solution once no better offer turns up, and the bid prices to certify it with."""
         point = self.lp.solve()

@@ -1,5 +1,7 @@
 """Hand a Pyomo model's matrices to HiGHS, and keep it warm between solves."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -66,6 +68,7 @@ class WarmLP:
         columns = np.array([column_of.get(id(variable), spare) for variable in model.x.values()])
         ends = np.cumsum([len(block.time) for block in program.blocks])
         self._columns = np.split(columns, ends)[:-1]
+        self._cold = True
         self._items = program.instance.n_items
         self._bounds = np.append(program.capacity(program.instance.stock), np.ones(len(ends)))
 
@@ -73,9 +76,11 @@ class WarmLP:
         import highspy
 
         # From cold, the interior-point method is several times as fast on a large LP.
-        cold = self.highs.getNumCol() > MANY_COLUMNS and not self.highs.getInfo().basis_validity
-        self.highs.setOptionValue("solver", "ipm" if cold else "simplex")
+        if self._cold and self.highs.getNumCol() > MANY_COLUMNS:
+            self.highs.setOptionValue("solver", "ipm")
         run(self.highs)
+        self._cold = False
+        self.highs.setOptionValue("solver", "simplex")
         if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             self.highs.clearSolver()  # a warm start can stall where a cold one does not
             run(self.highs)
@@ -108,12 +113,30 @@ class WarmLP:
         x = np.array(highs.getSolution().col_value)
         return point._replace(variables=[x[columns] for columns in self._columns])
 
-    def set_remaining(self, stock: Floats, time_shares: Floats) -> None:
-        """Change the stock, and the share of each phase that is still to come."""
-        bounds = np.append(self.program.capacity(stock), time_shares)
-        for row in np.flatnonzero(bounds != self._bounds).tolist():
+    def basis(self) -> Any:
+        return self.highs.getBasis()
+
+    def restart(self, basis: Any, stock: Floats, time_shares: Floats) -> None:
+        """Change the stock and the share of each phase to come, and forget all but `basis`."""
+        bounds = np.concatenate([self.program.capacity(stock), time_shares])
+        self.highs.clearSolver()
+        for row in (bounds != self._bounds).nonzero()[0].tolist():
             self.highs.changeRowBounds(row, -np.inf, bounds[row])
         self._bounds = bounds
+        self.highs.setBasis(basis)
+
+    @contextmanager
+    def trying_offers(self) -> Iterator[None]:
+        """Offers added inside the block are gone after it, as if they had never been."""
+        before, columns = self.highs.getLp(), list(self._columns)
+        try:
+            yield
+        finally:
+            self.highs.passModel(before)
+            self._columns = columns
+            for block, kept in zip(self.program.blocks, columns, strict=True):
+                if isinstance(block, OfferBlock):
+                    del block.offers[len(kept) :]
 
     def add_offer(self, phase: int, offer: Bools, means: Floats) -> None:
         """Give an `OfferBlock` one more variable."""

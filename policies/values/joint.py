@@ -7,7 +7,7 @@ import numpy as np
 
 from calendar_env.arrays import Floats, Ints, vectorized
 from calendar_env.errors import TooLargeError
-from calendar_env.exact.lattice import any_depletions
+from calendar_env.exact.lattice import in_whole_units
 from calendar_env.instance import Instance
 from calendar_env.offers import Offer
 from calendar_env.schedule import Lottery
@@ -101,12 +101,10 @@ class JointRecursion:
         too_large = TooLargeError("the joint stock has too many states for exact sweeps")
         if not family.has_at_most(MOST_SHOWN >> instance.n_items):
             raise too_large
-        self.grid = Grid(instance, 1, MOST_STATES)
-        if not self.grid.exact or self.grid.states > FINE_STATES:
-            single_units = all(fall.step == fall.peak or not fall.peak for fall in any_depletions(instance))
-            if not single_units:
-                cells = int((COARSE_STATES if coarse else FINE_STATES) ** (1 / instance.n_items))
-                self.grid = Grid(instance, min(max(cells, FEWEST_CELLS), 400), 0)
+        self.grid = Grid(instance, 1, 1e15)
+        if not (in_whole_units(instance) or (self.grid.exact and self.grid.states <= FINE_STATES)):
+            cells = int((COARSE_STATES if coarse else FINE_STATES) ** (1 / instance.n_items))
+            self.grid = Grid(instance, min(max(cells, FEWEST_CELLS), 400), 0)
         if self.grid.states > MOST_STATES:
             raise too_large
         moves = [find_moves(instance, phase, budget=27) for phase in range(len(instance.phases))]
