@@ -1,10 +1,11 @@
 """What static calendars are compared with: simple calendars, the DP, and dynamic heuristics."""
 
+from baselines.decomposition import Decomposition
 from baselines.dp import DynamicProgram
 from baselines.fixed_price import FixedPrice
-from baselines.look_ahead import Decomposition, Rollout
 from baselines.margin_rules import GreedyLinearValues, InventoryBalancing
 from baselines.resolving import BidPrices, Resolving
+from baselines.rollout import Rollout
 from baselines.simple import LinearValues, Myopic, RandomOffers
 
 __all__ = [

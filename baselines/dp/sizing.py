@@ -12,7 +12,7 @@ from policies.values.moves import Moves, find_moves
 
 MOST_BYTES = 1.5 * 2**30  # of values, 8 bytes for each state and period
 MOST_WORK = 1e12  # arithmetic operations; some minutes
-MOST_ITEMS = 27  # two levels for each already pass the memory limit
+MOST_ITEMS = 30  # each is an axis of the values
 GRID_STATES, GRID_WORK = 230_000, 3e10  # what the default resolution aims for
 FINEST, COARSEST = 2001, 6
 ALTERNATIVES = "use rollout, decomposition, resolve or bid-price, with lp_bound as the upper bound"
@@ -60,8 +60,8 @@ def size_up(instance: Instance, resolution: int | None) -> Sizing:
         grid = Grid(instance, COARSEST - 1, 0)
     if fault := _memory_fault(instance, grid.states):
         raise _refusal(fault, "lower the resolution, or " if stocked <= 6 else "")
-    if instance.n_items > 2 * MOST_ITEMS:
-        raise _refusal(f"{instance.n_items} axes, past the limit of {2 * MOST_ITEMS} items")
+    if instance.n_items > MOST_ITEMS:
+        raise _refusal(f"{instance.n_items} axes, past the limit of {MOST_ITEMS} items")
     try:
         budget = 256 if instance.family.largest <= 2 else 125
         moves = [find_moves(instance, phase, budget) for phase in range(len(instance.phases))]

@@ -107,9 +107,9 @@ class JointRecursion:
             self.grid = Grid(instance, min(max(cells, FEWEST_CELLS), 400), 0)
         if self.grid.states > MOST_STATES:
             raise too_large
-        moves = [find_moves(instance, phase, budget=27) for phase in range(len(instance.phases))]
-        self._chances = [each.chances for each in moves]
-        self._stencils = [make_stencil(each, self.grid) for each in moves]
+        self.moves = [find_moves(instance, phase, 27) for phase in range(len(instance.phases))]
+        self._chances = [each.chances for each in self.moves]
+        self._stencils = [make_stencil(each, self.grid) for each in self.moves]
         self.work = 3 * self.grid.states * max(len(s.corner_weights) for s in self._stencils)
         if self.work * instance.periods > MOST_SWEEP_WORK:
             raise too_large

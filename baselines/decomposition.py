@@ -1,0 +1,67 @@
+"""Split the dynamic program into one for each item."""
+
+from functools import cached_property
+
+import numpy as np
+
+from baselines.look_ahead import ItemGreedy
+from calendar_env.arrays import Bools, Floats
+from calendar_env.laws import ITEM
+from calendar_env.loading import Source
+from calendar_env.policy import Policy
+from policies.assumptions import check_substitutability
+from policies.guarantees import has_unit_demand
+from policies.lp import solve_lp
+from policies.offers import best_offers, listed_means
+from policies.values.backward import BackwardValues
+from policies.values.margins import ProductMargins
+
+
+class Decomposition(Policy):
+    """`decomposition`: a dynamic program for each item, with the others at their LP bid prices."""
+
+    def __init__(self, instance: Source) -> None:
+        super().__init__(instance)
+        self._greedy = ItemGreedy(self.instance)
+        self._bid_prices = solve_lp(self.instance).bid_prices
+        self._margins = self.instance.prices - self._bid_prices[self.instance.item_of]
+        self._values = BackwardValues(self._greedy.recursion.final(), self._step, self.instance.periods)
+
+    def offers(self, stock: Floats, period: int) -> Bools:
+        return self._greedy.offers(stock, period, self._values[period + 1])
+
+    def _step(self, values: Floats, period: int) -> Floats:
+        """Each item's Bellman step. Its levels are the rows of one batch."""
+        instance, recursion = self.instance, self._greedy.recursion
+        phase = instance.phase_of[period]
+        table, sizes = self._greedy.menus[phase], recursion.grid.sizes
+        menu = table.menu if isinstance(table, ProductMargins) else table
+        earlier = values.copy()
+        for item in range(instance.n_items):
+            own, products = menu.atoms[:, ITEM] == item, instance.item_of == item
+            places = np.arange(sizes[item], dtype=float)[:, None].repeat(instance.n_items, axis=1)
+            gains = recursion.gains_at(places, values, menu._replace(atoms=menu.atoms[own]))
+            scores = gains @ menu.chances[:, own].T
+            if isinstance(table, ProductMargins):
+                margins = np.where(products, table.from_scores(scores), self._margins)
+                means = instance.phases[phase].demand.mean(best_offers(instance, phase, margins))
+                best = (means * margins).sum(axis=1)
+            else:
+                best = (scores + listed_means(instance, phase) @ (self._margins * ~products)).max(axis=1)
+            earlier[recursion.first[item] : recursion.first[item + 1]] += best
+        return earlier
+
+    @cached_property
+    def upper_bound(self) -> float | None:
+        """A bound on every policy that is at most the LP's, or None where it is not proved.
+
+        It needs exact per-item programs and, with several items, substitutable unit demand.
+        """
+        instance = self.instance
+        exact = all(each.exact for each in self._greedy.menus if isinstance(each, ProductMargins))
+        sliced = any(phase.demand.is_sliced(instance.family.largest, 4096) for phase in instance.phases)
+        relaxes = instance.n_items == 1 or (has_unit_demand(instance) and check_substitutability(instance))
+        if not (exact and relaxes and self._greedy.recursion.grid.exact) or sliced:
+            return None
+        worth = self._bid_prices * instance.stock
+        return float((self._values[0][self._greedy.recursion.first[:-1]] + worth.sum() - worth).min())

@@ -1,0 +1,83 @@
+"""The best offer at any stock, looking one period ahead on values over joint stock."""
+
+import numpy as np
+
+from baselines.dp.bellman import offered_items
+from calendar_env.arrays import Bools, Floats, Ints, compiled, distinct_rows, first_best
+from calendar_env.dynamics import sell
+from calendar_env.instance import Instance
+from policies.values.grid import Grid
+from policies.values.moves import Moves
+
+SCORES_AT_ONCE = 1_000_000
+
+
+@compiled
+def _after_moves(
+    stock: Floats,
+    quantities: Floats,
+    prices: Floats,
+    values: Floats,
+    initial: Floats,
+    steps: Floats,
+    sizes: Ints,
+) -> Floats:
+    """For each row of stock and each move: its revenue, plus the value of what it leaves."""
+    totals = np.zeros((len(stock), len(quantities)))
+    strides, fractions = np.empty(len(sizes), dtype=np.int64), np.empty(len(sizes))
+    for row in range(len(stock)):
+        for move in range(len(quantities)):
+            index, stride, between = 0, 1, 0
+            for item in range(len(sizes) - 1, -1, -1):
+                sold, left = sell(quantities[move, item], stock[row, item], initial[item])
+                totals[row, move] += sold * prices[move, item]
+                place = (initial[item] - left) / steps[item] if left > 0 else np.inf
+                place = min(max(place, 0.0), sizes[item] - 1)
+                level = int(place + 1e-7)
+                if place - level > 1e-7:
+                    strides[between], fractions[between] = stride, place - level
+                    between += 1
+                index += level * stride
+                stride *= sizes[item]
+            for corner in range(1 << between):
+                weight, offset = 1.0, 0
+                for axis in range(between):
+                    far = corner >> axis & 1
+                    weight *= fractions[axis] if far else 1 - fractions[axis]
+                    offset += far * strides[axis]
+                totals[row, move] += weight * values[index + offset]
+    return totals
+
+
+class JointGreedy:
+    """Reads values that are kept on `grid`, given each phase's `moves`."""
+
+    def __init__(self, instance: Instance, grid: Grid, moves: list[Moves]) -> None:
+        self._instance, self._grid, self._moves = instance, grid, moves
+        self._needs = offered_items(instance) * (instance.substitution == "dynamic")
+
+    def _after(self, stock: Floats, quantities: Floats, prices: Floats, values: Floats) -> Floats:
+        grid = self._grid
+        return _after_moves(
+            stock, quantities.copy(), prices.copy(), values.ravel(), grid.stock, grid.steps, grid.sizes
+        )
+
+    def value_of(self, stock: Floats, values: Floats) -> Floats:
+        """`values` at each row of `stock`, as a column."""
+        standstill = np.zeros((1, stock.shape[1]))
+        return self._after(stock, standstill, standstill, values)
+
+    def offers(self, stock: Floats, period: int, later: Floats) -> Bools:
+        """The best offer in `period` for each row of `stock`, given the values after it."""
+        states, state_of = distinct_rows(stock)
+        quantities, prices, chances = self._moves[self._instance.phase_of[period]]
+        best = np.empty(len(states), dtype=np.int64)
+        size = max(1, SCORES_AT_ONCE // max(chances.shape))
+        for first in range(0, len(states), size):
+            some = states[first : first + size]
+            gains = self._after(some, quantities, prices, later) - self.value_of(some, later)
+            scores = gains @ chances.T
+            sold_out = (some == 0) @ (1 << np.arange(some.shape[1]))
+            scores[sold_out[:, None] & self._needs != 0] = -np.inf
+            best[first : first + size] = first_best(scores)
+        return self._instance.family.listed_masks[best[state_of]]
