@@ -13,6 +13,7 @@ from calendar_env.env import CalendarEnv
 from calendar_env.errors import InputError, NotApplicableError, TooLargeError
 from calendar_env.evaluation import Evaluation, evaluate
 from calendar_env.exact import Expectation, expected_outcome, expected_revenue
+from calendar_env.files.calendars import load_calendar, save_calendar
 from calendar_env.files.instances import instance_to_dict, save_instance
 from calendar_env.instance import Instance, Item, Phase
 from calendar_env.loading import load_instance
@@ -50,7 +51,9 @@ __all__ = [
     "expected_outcome",
     "expected_revenue",
     "instance_to_dict",
+    "load_calendar",
     "load_instance",
+    "save_calendar",
     "save_instance",
     "scenarios",
 ]

@@ -1,6 +1,7 @@
-"""The errors that the library raises on purpose. All are `ValueError`s."""
+"""The errors that the library raises on purpose. Bad input is always a `ValueError`."""
 
 import difflib
+import importlib.util
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
@@ -53,3 +54,16 @@ def real_number(field: str, value: object, least: float = 0, most: float = math.
             return number
     span = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
     raise InputError(f"{field}: must be a finite number {span}, got {value!r}")
+
+
+class MissingExtraError(ImportError):
+    """A feature needs libraries that are installed with an extra."""
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    """Name the extra to install, unless its `modules` are there."""
+    for module in modules:
+        if importlib.util.find_spec(module) is None:
+            raise MissingExtraError(
+                f'this needs the {extra!r} extra: pip install "calendar-env[{extra}]"', name=module
+            )

@@ -42,6 +42,14 @@ def checked_schedule(instance: Instance, entries: Any) -> tuple[Lottery, ...]:
     return tuple(checked[id(entry)] for entry in entries)
 
 
+def checked_calendar(instance: Instance, entries: Any) -> Calendar:
+    """A calendar from one legal offer a period."""
+    schedule = checked_schedule(instance, entries)
+    if any(len(lottery) > 1 for lottery in schedule):
+        raise InputError("calendar: must have one offer in each period, not a lottery")
+    return tuple(next(iter(lottery)) for lottery in schedule)
+
+
 def _checked_lottery(instance: Instance, entry: Any, field: str) -> Lottery:
     if not isinstance(entry, Mapping):
         return {instance.family.checked(entry, field): 1.0}

@@ -11,7 +11,7 @@ from typing import Any
 
 from calendar_env.demand import KINDS
 from calendar_env.demand.distributions import Distribution
-from calendar_env.errors import InputError, one_of, suggestion
+from calendar_env.errors import InputError, one_of
 from calendar_env.files.text import (
     PathLike,
     check_format,
@@ -19,7 +19,7 @@ from calendar_env.files.text import (
     read_text,
     write_atomically,
 )
-from calendar_env.files.validation import build, inside, keys_of
+from calendar_env.files.validation import build, check_keys, inside, keys_of
 from calendar_env.instance import Instance, Phase, per_instance
 
 FORMAT = 1
@@ -47,7 +47,7 @@ def instance_from_dict(document: object, default_name: str = "instance") -> Inst
         raise InputError(f"an instance must be a table of keys and values, got {document!r:.40}")
     table = {"name": default_name, **document}
     check_format(table.pop("format", FORMAT), FORMAT)
-    _check_keys(table, ["format", *keys_of(Instance)], "")
+    check_keys(table, ["format", *keys_of(Instance)])
     if isinstance(table.get("items"), list | tuple):
         table["items"] = [
             {"name": f"item{number}", **item} if isinstance(item, Mapping) else item
@@ -58,12 +58,6 @@ def instance_from_dict(document: object, default_name: str = "instance") -> Inst
     return build(Instance, table)
 
 
-def _check_keys(table: Mapping[Any, Any], known: list[str], place: str) -> None:
-    for key in table:
-        if key not in known:
-            raise InputError(f"{place}{key}: unknown key; {suggestion(key, known)}")
-
-
 def _phase(table: object, place: str) -> Phase:
     """In a file, a phase's own keys and its demand model's stand side by side."""
     if not isinstance(table, Mapping):
@@ -71,11 +65,11 @@ def _phase(table: object, place: str) -> Phase:
     own = keys_of(Phase)
     if "demand" not in table:
         every = dict.fromkeys(key for kind in KINDS.values() for key in keys_of(kind))
-        _check_keys(table, [*own, *every], f"{place}.")
+        check_keys(table, [*own, *every], f"{place}.")
         raise InputError(f"{place}.demand: is missing; choose from {', '.join(KINDS)}")
     one_of(f"{place}.demand", table["demand"], KINDS)
     kind = KINDS[table["demand"]]
-    _check_keys(table, own + keys_of(kind), f"{place}.")
+    check_keys(table, own + keys_of(kind), f"{place}.")
     demand = build(kind, {key: table[key] for key in table if key not in own}, place)
     return build(Phase, {key: table[key] for key in own if key in table} | {"demand": demand}, place)
 

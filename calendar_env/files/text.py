@@ -7,6 +7,7 @@ import json
 import os
 import secrets
 import shutil
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -67,6 +68,11 @@ def read_text(path: PathLike) -> str:
         raise InputError(
             f"{path}: line {line} is neither UTF-8 nor UTF-16; save the file with UTF-8 encoding"
         ) from None
+
+
+def folded(text: str) -> str:
+    """A name without the differences that people do not mean: case, spacing and Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -40,6 +40,12 @@ def keys_of(kind: Any) -> list[str]:
     return [field.name for field in dataclasses.fields(kind)]
 
 
+def check_keys(table: Mapping[Any, Any], known: list[str], place: str = "") -> None:
+    for key in table:
+        if key not in known:
+            raise InputError(f"{place}{key}: unknown key; {suggestion(key, known)}")
+
+
 def build(kind: type[Typed], table: object, place: str = "") -> Typed:
     """An object of the dataclass `kind`, from the table found at `place` in a file."""
     try:

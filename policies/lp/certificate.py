@@ -39,7 +39,7 @@ def milp_bound(
     # The segments are substitutable, so only products with a positive margin can help.
     useful = np.flatnonzero((margins > 0) & tastes.weights.any(axis=0)).tolist()
     offer = np.zeros(instance.n_products, dtype=bool)
-    if not useful:
+    if not useful or not instance.family.largest:
         return 0.0, offer
     model = _best_offer_model(instance, tastes, {j: margins[j] / scale for j in useful})
     highs, column_of = load(model, time_limit=seconds, mip_rel_gap=1e-9, mip_abs_gap=1e-11)
@@ -94,10 +94,15 @@ def _best_offer_model(instance: Instance, tastes: Tastes, margins: dict[int, flo
         weight = {j: weights[j] / weights.max() for j in liked}
         base = no_purchase / weights.max()
         level, highest = model.shares.add(), 1 / (base + weight[liked[-1]])
+        heaviest = np.zeros(family.n_groups)
+        np.maximum.at(heaviest, family.group_of[liked], list(weight.values()))
+        lowest = 1 / (base + np.sort(heaviest)[::-1][: family.largest].sum())
         add(base * level + sum(buys.values()) <= 1)
-        obey_rules({j: buys[j] / weight[j] for j in liked}, level)
+        # What `level` has above its least value obeys the offer rules by itself.
+        obey_rules({j: buys[j] / weight[j] - lowest * x[j] for j in liked}, level - lowest)
         for j in liked:
             add(buys[j] - weight[j] / (base + weight[j]) * x[j] <= 0)
             add(level - buys[j] / weight[j] + highest * x[j] <= highest)
+            add(lowest * x[j] - buys[j] / weight[j] <= 0)
     model.margin = pyo.Objective(expr=sum(earned), sense=pyo.maximize)
     return model

@@ -21,6 +21,9 @@ CLOSED = 1e-9  # a relative gap this small is no gap
 SMOOTHING = 0.8  # pricing stays near the best bid prices so far, which saves most rounds
 MOST_PRICINGS = 8000  # rounds times phases
 MOST_PROOFS = 50
+# With more products than this a MILP seldom closes the gap, so the last digits are not chased.
+PROVABLE_PRODUCTS = 120
+STALLED, PATIENCE = 1e-4, 5
 
 
 class OfferGenerator:
@@ -29,6 +32,8 @@ class OfferGenerator:
     def __init__(self, lp: WarmLP, phases: list[int]) -> None:
         self.lp, self.phases = lp, phases
         self.instance: Instance = lp.program.instance
+        exact = all(is_exact(self.instance, phase) for phase in phases)
+        self._provable = exact or self.instance.n_products <= PROVABLE_PRODUCTS
         self._known = {
             (phase, as_offer(offer)) for phase in phases for offer in self._block(phase).offers
         }
@@ -55,12 +60,21 @@ class OfferGenerator:
         self.lp.add_offer(phase, offer, means)
         return True
 
+    def _best_known(self, phase: int, margins: Floats, point: Point) -> Bools:
+        """The best offer that can be found quickly. A heuristic starts from the LP's own best."""
+        start = None
+        if not is_exact(self.instance, phase) and phase in self.phases:
+            offers, _ = self._block(phase).shares(point.variables[phase])
+            if len(offers):
+                start = offers[(self.instance.phases[phase].demand.mean(offers) @ margins).argmax()]
+        return best_offers(self.instance, phase, margins[None], start=start)[0]
+
     def price(self, bid_prices: Floats, point: Point) -> tuple[float, bool]:
         """The bound at `bid_prices` if the offers found are the best, and whether any was added."""
         margins, added = self._margins(bid_prices), False
         estimate = float(bid_prices @ self.instance.stock)
         for phase in range(len(self.instance.phases)):
-            offer = best_offers(self.instance, phase, margins[None])[0]
+            offer = self._best_known(phase, margins, point)
             estimate += self._earned(phase, offer, margins)[0]
             added |= phase in self.phases and self._add(phase, offer, point)
         return estimate, added
@@ -79,7 +93,7 @@ class OfferGenerator:
     def converge(self, rounds: int, deadline: float = np.inf) -> tuple[Point, Floats]:
         """The solution once no better offer turns up, and the bid prices to certify it with."""
         point = self.lp.solve()
-        centre, lowest = point.bid_prices, np.inf
+        centre, lowest, values = point.bid_prices, np.inf, [point.value]
         for _ in range(rounds):
             if time.monotonic() > deadline:
                 break
@@ -93,6 +107,10 @@ class OfferGenerator:
             else:
                 return point, point.bid_prices
             point = self.lp.solve()
+            values.append(point.value)
+            stalled = len(values) > PATIENCE and values[-1] < values[-1 - PATIENCE] * (1 + STALLED)
+            if stalled and not self._provable and lowest < point.value * (1 + STALLED):
+                break
         return point, centre
 
     def _best_margin(self, phase: int, margins: Floats, seconds: float) -> tuple[float, Bools | None]:
@@ -121,22 +139,22 @@ class OfferGenerator:
             if offer is not None:
                 proved[phase] = offer
         # Offers from a search that the clock cut short would make calendars depend on the clock.
-        if len(proved) < phases:
+        if len(proved) < phases or not self._provable:
             return bound, False
         added = [self._add(phase, proved[phase], point) for phase in self.phases]
         return bound, any(added)
 
     def solve(self, time_limit: float) -> tuple[Point, float]:
         """The best solution found, and a proved upper bound on the LP's optimum."""
-        deadline, bound = time.monotonic() + time_limit, np.inf
+        started, bound = time.monotonic(), np.inf
         rounds = max(50, MOST_PRICINGS // len(self.instance.phases))
-        for _ in range(MOST_PROOFS):
-            point, bid_prices = self.converge(rounds, deadline)
-            proof_deadline = min(deadline, time.monotonic() + time_limit / 4)
-            proved, added = self.certify(bid_prices, point, proof_deadline)
+        for _ in range(MOST_PROOFS if self._provable else 1):
+            # A third of the time is kept for the proof.
+            point, bid_prices = self.converge(rounds, started + time_limit * 2 / 3)
+            deadline = min(started + time_limit, time.monotonic() + time_limit / 3)
+            proved, added = self.certify(bid_prices, point, deadline)
             bound = min(bound, proved)
             if not added or bound <= point.value * (1 + CLOSED):
                 break
-            rounds = max(10, rounds // 4)
         point = self.lp.solve()
         return point, point.value if bound <= point.value * (1 + 10 * CLOSED) else bound

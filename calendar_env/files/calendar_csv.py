@@ -1,0 +1,187 @@
+"""A calendar as a sheet: a row for each period, and a column of prices for each item."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterator
+from functools import cache
+
+from calendar_env.errors import InputError, suggestion
+from calendar_env.files.text import (
+    PathLike,
+    check_format,
+    decode,
+    folded,
+    from_text_cell,
+    read_bytes,
+)
+from calendar_env.files.validation import inside
+from calendar_env.instance import Instance, Item
+from calendar_env.schedule import Calendar
+
+OWN_COLUMNS = ["period", "label", "format"]
+OFF = {"", "-", "\u2013", "\u2014", "off"}
+# A code page is accepted only if the header then spells the instance's item names.
+CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "mac_roman"]
+HEADER_WITHIN = 50  # lines
+
+Row = tuple[int, list[str]]  # a line number and its cells
+
+
+def _price_text(item: Item, place: int) -> str:
+    """The price in full. If the item has it twice, the later ones are marked "#2" and so on."""
+    price = item.prices[place]
+    repeat = item.prices[: place + 1].count(price)
+    return repr(price).removesuffix(".0") + (f" #{repeat}" if repeat > 1 else "")
+
+
+def calendar_rows(instance: Instance, calendar: Calendar, version: int) -> Iterator[list[object]]:
+    names = [item.name for item in instance.items]
+    texts = [_price_text(item, k) for item in instance.items for k in range(len(item.prices))]
+    yield ["period", *(["label"] if instance.labels else []), *names, "format"]
+    for period, offer in enumerate(calendar):
+        prices: list[list[str]] = [[] for _ in names]
+        for product in offer:
+            prices[instance.item_of[product]].append(texts[product])
+        label = [instance.labels[period]] if instance.labels else []
+        yield [period + 1, *label, *map(" | ".join, prices), version]
+
+
+def read_calendar_csv(instance: Instance, path: PathLike, newest: int) -> Calendar:
+    content = read_bytes(path)
+    faults = []
+    with inside(path):
+        for encoding in [None, *CODE_PAGES]:
+            try:
+                delimiter, header, rows = _table(decode(content, encoding))
+                _check_version(header, rows, instance, newest)
+                period_column, item_columns = _columns(instance, header, rows)
+            except UnicodeDecodeError:
+                continue
+            except InputError as fault:
+                if encoding is None:
+                    raise
+                faults.append(fault)
+            else:
+                return _calendar(instance, rows, period_column, item_columns, delimiter)
+        cause = faults[0] if faults else "it is not text"
+        raise InputError(f"{cause} (if names look garbled, save the file as CSV UTF-8)")
+
+
+def _table(text: str) -> tuple[str, list[str], list[Row]]:
+    """The delimiter, the header and the rows under it. Titles and empty rows are passed over."""
+    found = []
+    for delimiter in ",;\t|":
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        try:
+            for cells in reader:
+                if len(cells) > 1 and "period" in map(folded, cells):
+                    line = reader.line_num
+                    rows = [(reader.line_num, row) for row in reader if "".join(row).strip()]
+                    found.append((line, delimiter, [from_text_cell(c) for c in cells], rows))
+                elif reader.line_num > HEADER_WITHIN:
+                    break
+        except csv.Error as error:
+            raise InputError(f"line {reader.line_num}: is not valid CSV: {error}") from None
+    if not found:
+        raise InputError("has no header row with a column named 'period' and one for each item")
+    _, delimiter, header, rows = min(found, key=lambda each: (each[0], -len(each[2])))
+    width = max([len(header), *(len(cells) for _, cells in rows)])
+    padded = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+    return delimiter, header + [""] * (width - len(header)), padded
+
+
+def _own_column(instance: Instance, header: list[str], name: str) -> int | None:
+    """An item may have the same name. Ours is then the first such column, or for format the last."""
+    columns = [index for index, cell in enumerate(header) if folded(cell) == name]
+    if len(columns) <= sum(folded(item.name) == name for item in instance.items):
+        return None
+    return columns[-1 if name == "format" else 0]
+
+
+def _check_version(header: list[str], rows: list[Row], instance: Instance, newest: int) -> None:
+    if (column := _own_column(instance, header, "format")) is not None:
+        for cell in {cells[column].strip() for _, cells in rows} - {""}:
+            number = _whole(cell)
+            check_format(cell if number is None else number, newest)
+
+
+def _columns(instance: Instance, header: list[str], rows: list[Row]) -> tuple[int, list[int]]:
+    own = [_own_column(instance, header, name) for name in OWN_COLUMNS]
+    if own[0] is None:
+        raise InputError("has no column named 'period'")
+    free = {index: cell for index, cell in enumerate(header) if index not in own}
+    columns: dict[str, int] = {}
+    for spelling in (str, folded):  # exact names first, as two items may differ only in case
+        places = {spelling(cell): index for index, cell in reversed(free.items())}
+        for item in instance.items:
+            if item.name not in columns and spelling(item.name) in places:
+                columns[item.name] = places.pop(spelling(item.name))
+                del free[columns[item.name]]
+    missing = [item.name for item in instance.items if item.name not in columns]
+    for index, cell in free.items():
+        if folded(cell) in map(folded, columns):
+            raise InputError(f"the column {cell!r} is there twice")
+        if cell.strip() or (index > own[0] and any(cells[index].strip() for _, cells in rows)):
+            known = missing or [*columns, *OWN_COLUMNS]
+            raise InputError(f"column {index + 1}, {cell!r}, is not an item; {suggestion(cell, known)}")
+    if missing:
+        raise InputError(f"has no column for the item {missing[0]!r}; an empty one keeps it off")
+    return own[0], [columns[item.name] for item in instance.items]
+
+
+def _whole(cell: str) -> int | None:
+    match = re.fullmatch(r"(\d{1,9}|\d{1,3}(?:[,.\s']\d{3})+)(?:[.,]0{1,2})?", cell.strip(), re.ASCII)
+    return int(re.sub(r"\D", "", match[1])) if match and len(match[1]) < 20 else None
+
+
+def _calendar(
+    instance: Instance, rows: list[Row], period_column: int, item_columns: list[int], delimiter: str
+) -> Calendar:
+    @cache
+    def products(item: int, cell: str) -> list[int]:
+        if folded(cell) in OFF:
+            return []
+        places = [_place(instance.items[item], part, delimiter) for part in cell.split("|")]
+        return [int(instance.first_product[item]) + place for place in places]
+
+    offers = {}
+    for line, cells in rows:
+        with inside(f"line {line}"):
+            period = _whole(cells[period_column])
+            if period is None or not 1 <= period <= instance.periods:
+                raise InputError(
+                    f"period: must be from 1 to {instance.periods}, got {cells[period_column]!r:.40}"
+                )
+            if period in offers:
+                raise InputError(f"period: {period} has an earlier row")
+            chosen = [j for item, k in enumerate(item_columns) for j in products(item, cells[k])]
+            offers[period] = instance.family.checked(chosen, f"period {period}")
+    for period in range(1, instance.periods + 1):
+        if period not in offers:
+            raise InputError(f"period: {period} of {instance.periods} has no row")
+    return tuple(offers[period] for period in sorted(offers))
+
+
+def _place(item: Item, text: str, delimiter: str) -> int:
+    """Which of the item's prices a cell means, however the spreadsheet wrote or rounded it."""
+    number, _, repeat = from_text_cell(text).partition("#")
+    number = "".join(c for c in number if unicodedata.category(c) != "Sc" and not c.isspace())
+    number = re.sub(r"^[A-Z]{1,3}(?=\d)|[A-Z]{3}$|['\u2019]", "", number)
+    readings = []
+    for point, group in [".,", ",."] if delimiter != ";" else [",.", ".,"]:
+        pattern = rf"(\d{{1,3}}(?:[{group}]\d{{2,3}})*[{group}]\d{{3}}|\d*)(?:[{point}](\d*))?([eE][-+]?\d+)?"
+        if (match := re.fullmatch(pattern, number, re.ASCII)) and (match[1] or match[2]):
+            decimals = len(match[2] or "") if not match[3] else 0
+            readings.append((float(number.replace(group, "").replace(point, ".")), decimals))
+    for rounding in (False, True):
+        for value, decimals in readings:
+            slack = 0.5001 * 10.0**-decimals if rounding and decimals > 1 else 0
+            near = {p for p in item.prices if abs(p - value) <= max(slack, 1e-12 * p)}
+            price = value if value in near else near.pop() if len(near) == 1 else None
+            places = [place for place, each in enumerate(item.prices) if each == price]
+            if 1 <= (nth := _whole(repeat or "1") or 0) <= len(places):
+                return places[nth - 1]
+    ladder = ", ".join(_price_text(item, place) for place in range(len(item.prices)))
+    raise InputError(f"{item.name}: {text.strip()!r:.40} is not one of its prices ({ladder})")
