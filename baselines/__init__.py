@@ -5,6 +5,8 @@ from baselines.dp import DynamicProgram
 from baselines.fixed_price import FixedPrice
 from baselines.margin_rules import GreedyLinearValues, InventoryBalancing
 from baselines.resolving import BidPrices, Resolving
+from baselines.rl.agent import load_agent
+from baselines.rl.training import Training, make_sb3_env, train
 from baselines.rollout import Rollout
 from baselines.simple import LinearValues, Myopic, RandomOffers
 
@@ -20,4 +22,8 @@ __all__ = [
     "RandomOffers",
     "Resolving",
     "Rollout",
+    "Training",
+    "load_agent",
+    "make_sb3_env",
+    "train",
 ]

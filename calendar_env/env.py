@@ -12,6 +12,8 @@ from calendar_env.dynamics import LOST_DEMAND, SALES, STOCK, Market, Observation
 from calendar_env.errors import InputError, one_of
 from calendar_env.instance import Instance
 from calendar_env.loading import Source, load_instance
+from calendar_env.offers import Offer, as_offer
+from calendar_env.rendering import Moment, as_picture, as_text
 from calendar_env.streams import as_seed, episode_keys
 
 DEFAULT_INSTANCE = "small-gap-1-5-0.6"
@@ -64,7 +66,11 @@ class CalendarEnv(gym.Env[Observations, Any]):
     - `actions`: as above, or "auto": discrete for up to 4,096 legal offers, then multi-discrete
       under one price per item, and otherwise multi-binary.
     - `observation`: "stock", or "time" to show the share of time left and nothing else.
+    - `render_mode`: "ansi" for text, "rgb_array" for a picture, or "human" to print the text
+      after every reset and step.
     """
+
+    metadata = {"render_modes": ["human", "ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
 
     def __init__(
         self,
@@ -77,7 +83,11 @@ class CalendarEnv(gym.Env[Observations, Any]):
         self._actions = make_actions(self.instance, actions)
         self.action_space = self._actions.space
         self.observation_space = observation_space(self.instance, observation)
+        if render_mode is not None:
+            one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
+        self._last_offer: Offer = ()
+        self._revenue = 0.0
         self._time_only = observation == "time"
         self._market: Market | None = None
         self._seed: int | None = None
@@ -95,6 +105,8 @@ class CalendarEnv(gym.Env[Observations, Any]):
             self._seed = int(self.np_random.integers(2**63))
         self._market = Market(self.instance, episode_keys(self._seed, self._episode, 1))
         self._episode += 1
+        if self.render_mode is not None:
+            self._show((), 0.0)
         observation = self._market.observe()[0]
         info = {"stock": self.instance.stock.copy()}
         return observation[-1:] if self._time_only else observation, info
@@ -119,6 +131,8 @@ class CalendarEnv(gym.Env[Observations, Any]):
             "offer": offer,
             "trimmed": trimmed,
         }
+        if self.render_mode is not None:
+            self._show(as_offer(offer), self._revenue + revenues.item())
         observation = observations[0, -1:] if self._time_only else observations[0]
         return observation, revenues.item(), market.period == periods, False, info
 
@@ -127,3 +141,21 @@ class CalendarEnv(gym.Env[Observations, Any]):
         market = None if self._time_only else self._market
         stock = self.instance.stock[None] if market is None else market.stock
         return self._actions.masks(stock > 0)[0]
+
+    def _show(self, offer: Offer, revenue: float) -> None:
+        self._last_offer, self._revenue = offer, revenue
+        if self.render_mode == "human":
+            self.render()
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn("render does nothing unless the env is made with a render_mode")
+            return None
+        market = self._market
+        if market is None:
+            raise EpisodeOverError("render: the episode has not started; call reset first")
+        moment = Moment(self.instance, market.period, market.stock[0], self._last_offer, self._revenue)
+        if self.render_mode == "human":
+            print(as_text(moment))
+            return None
+        return as_text(moment) if self.render_mode == "ansi" else as_picture(moment)

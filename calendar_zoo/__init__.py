@@ -1,0 +1,46 @@
+"""What people run: policies by name, plans, benchmarks, reports and the command line."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from calendar_zoo.benchmarks.results import Results, load_results
+    from calendar_zoo.benchmarks.running import benchmark
+    from calendar_zoo.planning import Plan, plan
+    from calendar_zoo.registry import make_policy, policy_names
+    from calendar_zoo.sweeps import StockSweep, stock_sweep
+
+__all__ = [
+    "Plan",
+    "Results",
+    "StockSweep",
+    "benchmark",
+    "load_results",
+    "make_policy",
+    "plan",
+    "policy_names",
+    "stock_sweep",
+]
+
+# Imported on first use, so that `calendar-env --help` loads no numerical library.
+_HOMES = {
+    "Plan": "planning",
+    "Results": "benchmarks.results",
+    "StockSweep": "sweeps",
+    "benchmark": "benchmarks.running",
+    "load_results": "benchmarks.results",
+    "make_policy": "registry",
+    "plan": "planning",
+    "policy_names": "registry",
+    "stock_sweep": "sweeps",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*globals(), *__all__])

@@ -1,6 +1,6 @@
 """The optimal dynamic policy, by backward induction over joint stock."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,10 +8,13 @@ from baselines.dp.bellman import BellmanStep
 from baselines.dp.greedy import JointGreedy
 from baselines.dp.sizing import size_up
 from calendar_env.arrays import Bools, Floats, frozen
-from calendar_env.errors import InputError, whole_number
+from calendar_env.errors import InputError, TooLargeError, whole_number
+from calendar_env.instance import Instance, per_instance
 from calendar_env.loading import Source
 from calendar_env.offers import Offer, as_offer
 from calendar_env.policy import Policy
+
+AFFORDABLE_WORK, AFFORDABLE_VALUES = 3e10, 4e7  # a few seconds, and 320 MB
 
 
 class DynamicProgram(Policy):
@@ -66,3 +69,22 @@ class DynamicProgram(Policy):
 
     def offers(self, stock: Floats, period: int) -> Bools:
         return self._greedy.offers(stock, period, self.values[period + 1])
+
+
+class Optimum(NamedTuple):
+    value: float
+    exact: bool
+
+
+@per_instance
+def affordable_optimum(instance: Instance) -> Optimum | None:
+    """The DP's value, if it takes only seconds and its grid is fine enough to compare with."""
+    try:
+        grid, _, work, _ = size_up(instance, None)
+    except TooLargeError:
+        return None
+    coarse = not grid.exact and grid.sizes.max() < 20
+    if coarse or work > AFFORDABLE_WORK or grid.states * instance.periods > AFFORDABLE_VALUES:
+        return None
+    program = DynamicProgram(instance)
+    return Optimum(program.value, program.exact)

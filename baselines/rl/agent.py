@@ -1,0 +1,170 @@
+"""A trained agent as a policy, and its file: a zip of JSON and plain arrays, with no pickle."""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from calendar_env import limits
+from calendar_env.actions import Actions, make_actions
+from calendar_env.arrays import Bools, Floats, share
+from calendar_env.env import observation_space
+from calendar_env.errors import InputError, NotApplicableError, TooLargeError, one_of
+from calendar_env.files.text import PathLike, check_format, parse_json, read_bytes, write_atomically
+from calendar_env.files.validation import inside
+from calendar_env.instance import Instance
+from calendar_env.loading import Source, load_instance
+from calendar_env.offers import as_offer
+from calendar_env.policy import Policy, StaticPolicy
+
+FORMAT = 1
+ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
+FILE_IN_FOLDER = "agent.zip"
+NO_THEOREM = "a trained agent comes with no proof"
+
+
+@dataclass(frozen=True)
+class Network:
+    """The layers that score actions, with the record of how they were trained."""
+
+    layers: list[tuple[Floats, Floats]]  # weights by output and input, and biases
+    record: dict[str, Any]
+
+    def scores(self, observations: Any) -> Floats:
+        signal = np.asarray(observations, dtype=np.float32).astype(np.float64)
+        for weights, biases in self.layers[:-1]:
+            signal = ACTIVATIONS[self.record["activation"]](signal @ weights.T + biases)
+        return signal @ self.layers[-1][0].T + self.layers[-1][1]
+
+    def offers(self, actions: Actions, observations: Any, in_stock: Bools) -> Bools:
+        """What the highest-scoring actions play."""
+        scores = self.scores(observations)
+        if self.record["masked"]:
+            scores[~actions.masks(in_stock)] = -np.inf
+        if isinstance(actions.space, spaces.MultiDiscrete):
+            parts = np.split(scores, actions.space.nvec.cumsum()[:-1], axis=1)
+            chosen = np.column_stack([part.argmax(axis=1) for part in parts])
+        elif isinstance(actions.space, spaces.MultiBinary):
+            chosen = scores[:, 1::2] > scores[:, ::2] if self.record["masked"] else scores > 0
+        else:
+            chosen = scores.argmax(axis=1)
+        return actions.offers(actions.decode(chosen, len(chosen)))
+
+
+class Agent(Policy):
+    """An agent that looks at stock. `record` says how it was trained."""
+
+    guarantee_reason = NO_THEOREM
+
+    def __init__(self, instance: Instance, network: Network) -> None:
+        super().__init__(instance)
+        self._network, self.record = network, network.record
+        self._trained_on = self.use_actions(self.record["actions"]).actions
+
+    def offers(self, stock: Floats, period: int) -> Bools:
+        time_left = np.full(len(stock), 1 - period / self.instance.periods)
+        observations = np.column_stack([share(stock, self.instance.stock), time_left])
+        return self._network.offers(self._trained_on, observations, stock > 0)
+
+
+class CalendarAgent(StaticPolicy):
+    """An agent that sees only the time, and so has learnt a calendar."""
+
+    guarantee_reason = NO_THEOREM
+
+    def __init__(self, instance: Instance, network: Network) -> None:
+        self.record, kind = network.record, network.record["actions"]
+        time_left = 1 - np.arange(instance.periods)[:, None] / instance.periods
+        stocked = np.tile(instance.stock > 0, (instance.periods, 1))
+        offers = network.offers(make_actions(instance, kind), time_left, stocked)
+        super().__init__(instance, map(as_offer, offers))
+        self.use_actions(kind)
+
+
+def as_policy(instance: Instance, network: Network) -> Agent | CalendarAgent:
+    return (CalendarAgent if network.record["observation"] == "time" else Agent)(instance, network)
+
+
+def describe_spaces(instance: Instance, actions: str, observation: str) -> dict[str, Any]:
+    space: Any = make_actions(instance, actions).space
+    sizes = space.nvec if isinstance(space, spaces.MultiDiscrete) else space.n
+    return {
+        "observation_size": observation_space(instance, observation).shape[0],
+        "action_sizes": np.atleast_1d(sizes).tolist(),
+    }
+
+
+def agent_file(path: PathLike) -> Path:
+    return Path(path) / FILE_IN_FOLDER if Path(path).is_dir() else Path(path)
+
+
+def network_bytes(network: Network) -> bytes:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        shapes = [weights.shape for weights, _ in network.layers]
+        document = {"format": FORMAT, "layers": shapes, **network.record}
+        # A ZipInfo has a fixed date, so the same agent is always the same bytes.
+        archive.writestr(zipfile.ZipInfo("agent.json"), json.dumps(document, indent=1))
+        numbers = np.concatenate([part.ravel() for layer in network.layers for part in layer])
+        archive.writestr(zipfile.ZipInfo("weights.f32"), numbers.astype("<f4").tobytes())
+    return content.getvalue()
+
+
+def save_network(network: Network, path: PathLike) -> None:
+    write_atomically(agent_file(path), network_bytes(network))
+
+
+def parse_network(content: bytes) -> Network:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if "policy.pth" in archive.namelist():
+                raise InputError(
+                    "is Stable-Baselines3's own archive, whose pickles could run code; "
+                    "only agents saved by `calendar-env train` are loaded"
+                )
+            if sum(entry.file_size for entry in archive.infolist()) > limits.FILE_BYTES:
+                raise TooLargeError(f"unpacks past the limit of {limits.FILE_BYTES >> 20} MiB")
+            record = parse_json(archive.read("agent.json").decode())
+            check_format(record.pop("format"), FORMAT)
+            numbers = np.frombuffer(archive.read("weights.f32"), "<f4").astype(np.float64)
+        layers, width = [], record["observation_size"]
+        for outputs, inputs in record.pop("layers"):
+            weights, biases, numbers = np.split(numbers, [outputs * inputs, outputs * (inputs + 1)])
+            layers.append((weights.reshape(outputs, width), biases.reshape(outputs)))
+            width = outputs
+        one_of("activation", record["activation"], ACTIVATIONS)
+        pairs = 2 if record["masked"] and record["actions"] == "multi-binary" else 1
+        finite = all(np.isfinite(part).all() for layer in layers for part in layer)
+        if len(numbers) or not layers or not finite or width != pairs * sum(record["action_sizes"]):
+            raise InputError("weights.f32: does not hold the finite layers that agent.json lists")
+        one_of("observation", record["observation"], ["stock", "time"])
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, LookupError, TypeError, ValueError, AttributeError, RuntimeError, EOFError) as error:
+        raise InputError(f"is not a whole agent file: {error!r:.100}") from None
+    return Network(layers, record)
+
+
+def load_agent(instance: Source, path: PathLike) -> Agent | CalendarAgent:
+    """A saved agent, as a policy for any instance with the spaces it was trained on.
+
+    Nothing in the file is run, and neither torch nor Stable-Baselines3 is needed.
+    """
+    instance, content = load_instance(instance), read_bytes(agent_file(path))
+    with inside(path):
+        network = parse_network(content)
+        record = network.record
+        needed = describe_spaces(instance, record["actions"], record["observation"])
+        for key, space in [("observation_size", "observation"), ("action_sizes", "action")]:
+            if record[key] != needed[key]:
+                raise NotApplicableError(
+                    f"the agent was trained on another {space} space: its size is "
+                    f"{record[key]!s:.60}, and {instance.name!r} has {needed[key]!s:.60}"
+                )
+    return as_policy(instance, network)

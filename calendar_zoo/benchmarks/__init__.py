@@ -1,0 +1,1 @@
+"""Compare policies on instances: cells of work, where they run, and what comes of them."""

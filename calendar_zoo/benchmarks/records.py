@@ -1,0 +1,72 @@
+"""The records that results are made of. Money is in each instance's own units."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from calendar_env.instance import Instance
+from calendar_zoo.benchmarks.cells import Outcome
+
+
+@dataclass(frozen=True)
+class Row:
+    """One policy on one instance. If it was `skipped` or `failed`, that gives the reason.
+
+    Attributes:
+        ratio: Revenue as a share of the LP bound.
+        dp_ratio: Revenue as a share of the DP's value, where that was affordable.
+        difference: Revenue less that of the instance's leading policy, on the same customers.
+        low: With `high`, the 95% interval of `difference`.
+    """
+
+    instance: str
+    policy: str
+    revenue: float | None = None
+    stderr: float | None = None
+    lp_bound: float | None = None
+    ratio: float | None = None
+    dp_ratio: float | None = None
+    static: bool | None = None
+    guarantee: float | None = None
+    guarantee_reason: str | None = None
+    difference: float | None = None
+    low: float | None = None
+    high: float | None = None
+    skipped: str | None = None
+    failed: str | None = None
+
+
+@dataclass(frozen=True)
+class InstanceSummary:
+    """What a benchmark found about one instance.
+
+    Attributes:
+        load: Total stock over the units that the myopic calendar would be asked for.
+        dp_exact: False if the DP ran on a grid, and so errs slightly low.
+        winner: The policy whose interval is clear of every other's, if there is one.
+    """
+
+    name: str
+    fingerprint: str
+    load: float | None = None
+    lp_bound: float | None = None
+    dp: float | None = None
+    dp_exact: bool | None = None
+    winner: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Pair:
+    """What `policy` earns over `against` on the same customers, with a 95% interval."""
+
+    instance: str
+    policy: str
+    against: str
+    difference: float
+    low: float | None
+    high: float | None
+
+
+class Details(NamedTuple):
+    instance: Instance
+    outcomes: dict[str, Outcome]

@@ -1,0 +1,139 @@
+"""A benchmark as one HTML page, with no scripts and nothing to fetch."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from calendar_env.plotting import COLOURS, drawing, line_style, picture_bytes, printable
+from calendar_zoo.benchmarks.records import Details, Row
+from calendar_zoo.benchmarks.tables import (
+    Findings,
+    TextTable,
+    instance_table,
+    leaderboard,
+    method_note,
+    scored_rows,
+)
+from calendar_zoo.figures import calendar_height, draw_band, draw_calendar, label_periods
+
+MOST_ILLUSTRATED = 12  # instances
+MOST_CALENDARS, MOST_BANDS = 2, 4  # for each of them
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white;
+       max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
+h2 { margin-top: 2.5rem; } h3 { margin: 2rem 0 .5rem; overflow-wrap: anywhere; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .2rem .8rem; border-bottom: 1px solid #ddd; text-align: left; }
+.number { text-align: right; white-space: nowrap; }
+svg { max-width: 100%; height: auto; display: block; margin: 1rem 0; }
+p { margin: .4rem 0; } .note { color: #555; font-size: 90%; }
+"""
+
+
+def _text(text: object) -> str:
+    return escape(printable(text))
+
+
+def _table(table: TextTable) -> str:
+    def line(tag: str, cells: list[str]) -> str:
+        kinds = ["" if k < table.text_columns else ' class="number"' for k in range(len(cells))]
+        pairs = zip(kinds, cells, strict=True)
+        return "<tr>" + "".join(f"<{tag}{kind}>{_text(cell)}</{tag}>" for kind, cell in pairs) + "</tr>"
+
+    body = [line("th", table.header), *(line("td", row) for row in table.rows)] if table.rows else []
+    return "\n".join(["<table>", *body, "</table>", *(f"<p>{_text(n)}</p>" for n in table.notes)])
+
+
+def _svg(figure: Any, description: str) -> str:
+    markup = picture_bytes(figure, ".svg").decode()
+    return f'<svg role="img" aria-label="{_text(description)}"' + markup.partition("<svg")[2]
+
+
+def _load_figure(results: Findings) -> str:
+    loads = {summary.name: summary.load for summary in results.instances if summary.load}
+    rows = [row for row in results.rows if row.instance in loads and row.ratio is not None]
+    if not rows:
+        return ""
+    # Many instances are averaged in bins of load; a few are shown as they are.
+    ordered = sorted(loads, key=lambda name: loads[name] or 0)
+    bins = np.array_split(np.array(ordered, dtype=object), min(len(ordered), 8))
+    with drawing(9, 4.2) as figure:
+        axes, lines = figure.subplots(), {}
+        for index, policy in enumerate(dict.fromkeys(row.policy for row in rows)):
+            points = {r.instance: (loads[r.instance], r.ratio) for r in rows if r.policy == policy}
+            groups = [[points[name] for name in names if name in points] for names in bins]
+            x, y = np.transpose([np.mean(group, axis=0) for group in groups if group])
+            lines[policy] = axes.plot(x, 100 * y, **line_style(index))[0]
+        axes.set_xlabel("Load: stock over the demand that the myopic calendar meets")
+        axes.set_ylabel("Share of the LP bound (%)")
+        figure.legend(lines.values(), [printable(n, 30) for n in lines], loc="outside right upper")
+        note = '<p class="note">Each point is a mean over instances of similar load.</p>'
+        return _svg(figure, "Share of the bound against load") + (note if len(ordered) > 8 else "")
+
+
+def _interval_figure(rows: list[Row], dp: float | None) -> str:
+    bound, places = rows[0].lp_bound or 1.0, range(len(rows))
+    with drawing(9, 1.2 + 0.24 * len(rows)) as figure:
+        axes = figure.subplots()
+        earned = [100 * (row.ratio or 0) for row in rows]
+        margins = [196 * (row.stderr or 0) / bound for row in rows]
+        axes.errorbar(earned, places, xerr=margins, fmt="o", markersize=4, label="earned, 95% interval")
+        proved = [(100 * r.guarantee, k) for k, r in enumerate(rows) if r.guarantee is not None]
+        if proved:
+            axes.plot(*np.transpose(proved), "D", markersize=4, color=COLOURS[1], label="guarantee")
+        if dp is not None:
+            axes.axvline(100 * dp / bound, color="#555555", linestyle="--", linewidth=1, label="DP")
+        axes.set_yticks(places, [printable(row.policy, 30) for row in rows])
+        axes.set(xlabel="Share of the LP bound (%)", ylabel="Policy", ylim=(len(rows) - 0.5, -0.5))
+        axes.grid(axis="y", color="#EEEEEE")
+        figure.legend(loc="outside right upper")
+        return _svg(figure, "What each policy earned, beside its guarantee")
+
+
+def _detail_figures(rows: list[Row], details: Details) -> list[str]:
+    instance, outcomes = details
+    parts = []
+    for name in [row.policy for row in rows if "calendar" in outcomes[row.policy]][:MOST_CALENDARS]:
+        calendar = tuple(tuple(o) for o, count in outcomes[name]["calendar"] for _ in range(count))
+        with drawing(9, calendar_height(instance) + 0.3) as figure:
+            draw_calendar(figure.subplots(), instance, calendar)
+            figure.suptitle(f"Calendar of {printable(name, 60)}")
+            parts.append(_svg(figure, f"Calendar of {name}"))
+    picks = np.unique(np.linspace(0, len(rows) - 1, MOST_BANDS).round().astype(int))
+    with drawing(9, 3) as figure:
+        axes, names = figure.subplots(), [rows[pick].policy for pick in picks]
+        bands = [outcomes[name]["stock_band"] for name in names]
+        lines = [draw_band(axes, band[0], band[1:], index) for index, band in enumerate(bands)]
+        label_periods(axes, instance)
+        axes.set_title("Total stock: median, and 5th to 95th percentile")
+        figure.legend(lines, [printable(name, 30) for name in names], loc="outside right upper")
+        return [*parts, _svg(figure, "Stock over the season")]
+
+
+def report_page(results: Findings, details: dict[str, Details]) -> str:
+    count = len(results.instances)
+    illustrated = set(np.linspace(0, count - 1, MOST_ILLUSTRATED).round().astype(int).tolist())
+    parts = [
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>calendar-env benchmark</title><style>{STYLE}</style></head><body>",
+        f"<h1>calendar-env benchmark</h1><p>{_text(method_note(results))}</p>",
+        f"<h2>Leaderboard</h2>{_table(leaderboard(results))}",
+        f"<h2>Share of the bound against load</h2>{_load_figure(results)}",
+        "<h2>Instances, with guarantees, calendars and stock paths</h2>",
+    ]
+    if count > MOST_ILLUSTRATED:
+        parts.append(f'<p class="note">{MOST_ILLUSTRATED} of the {count} have figures.</p>')
+    for number, summary in enumerate(results.instances):
+        table, rows = instance_table(results, summary), scored_rows(results, summary.name)
+        parts += [f"<h3>{_text(table.title)}</h3>", _table(table)]
+        if rows and number in illustrated:
+            parts.append(_interval_figure(rows, summary.dp))
+            if summary.name in details:
+                parts += _detail_figures(rows, details[summary.name])
+        reasons = "".join(f"<li>{_text(r.policy)}: {_text(r.guarantee_reason)}</li>" for r in rows)
+        parts.append(f'<details class="note"><summary>Why each guarantee holds or not</summary><ul>{reasons}</ul></details>')
+        parts.append(f'<p class="note">Fingerprint {_text(summary.fingerprint)}</p>')
+    versions = ", ".join(f"{name} {number}" for name, number in results.versions.items())
+    return "\n".join([*parts, f'<h2>Versions</h2><p class="note">{_text(versions)}</p></body></html>\n'])

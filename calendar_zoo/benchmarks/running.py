@@ -1,0 +1,182 @@
+"""Run a benchmark."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from calendar_env import limits
+from calendar_env.errors import InputError, whole_number
+from calendar_env.files.instances import fingerprint
+from calendar_env.files.text import PathLike
+from calendar_env.instance import Instance
+from calendar_env.loading import Source, load_instance
+from calendar_env.options import split_options
+from calendar_env.versions import library_versions
+from calendar_zoo import user_code
+from calendar_zoo.benchmarks.cells import Cell, CellStore, Outcome
+from calendar_zoo.benchmarks.executors import Executor, executor
+from calendar_zoo.benchmarks.pairing import compare
+from calendar_zoo.benchmarks.records import Details, InstanceSummary, Pair, Row
+from calendar_zoo.benchmarks.results import Results
+from calendar_zoo.benchmarks.suites import USUAL, load_suite
+from calendar_zoo.planning import ratio_of
+from calendar_zoo.registry import check_name, kind_of, make_policy
+
+MOST_WORKERS = 1024
+
+
+def benchmark(
+    instances: Source | Iterable[Source] | None = None,
+    policies: str | Iterable[Any] | Mapping[str, Any] | None = None,
+    episodes: int | None = None,
+    seed: int | None = None,
+    *,
+    suite: PathLike | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    cache: PathLike | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> Results:
+    """Simulate each policy on each instance, all on the same customers.
+
+    Args:
+        policies: Names as `make_policy` takes them, classes, functions of the observation, or
+            policies already made. A mapping gives each its label.
+        suite: A suite's name or file, which supplies whatever else is left out.
+        workers: How many processes to use. The numbers do not depend on it.
+        scheduler: The address of a Dask scheduler to run on instead.
+        cache: A folder that keeps each finished cell, so that a stopped run can go on.
+        progress: Called with the count of cells done, and their total.
+    """
+    defaults = load_suite("demo" if suite is None else suite)
+    if policies is None:
+        policies = USUAL if suite is None and instances is not None else defaults.policies
+    episodes = whole_number("episodes", defaults.episodes if episodes is None else episodes, 1, limits.EPISODES)
+    seed = whole_number("seed", defaults.seed if seed is None else seed)
+    workers = whole_number("workers", workers, 1, MOST_WORKERS)
+    problems = _named_instances(defaults.instances if instances is None else instances)
+    entrants = _labelled_policies(policies)
+    for policy in entrants.values():
+        _check_policy(policy, list(problems.values()))
+
+    cells = {
+        (name, label): Cell(instance, policy, episodes, seed)
+        for name, instance in problems.items()
+        for label, policy in entrants.items()
+    }
+    store, done = CellStore(None if cache is None else Path(cache)), 0
+
+    def finish(run: Executor, wave: dict[Any, Cell]) -> dict[Any, Outcome]:
+        nonlocal done
+        work = list(wave.values())
+        keys = [None if cache is None else cell.key() for cell in work]
+        found = {number: kept for number, key in enumerate(keys) if (kept := store.get(key))}
+        done += len(found)
+        for number, outcome in run({n: cell for n, cell in enumerate(work) if n not in found}):
+            store.put(keys[number], outcome)
+            found[number], done = outcome, done + 1
+            if progress is not None:
+                progress(done, len(cells) + len(problems))
+        return {place: found[number] for number, place in enumerate(wave)}
+
+    with executor(workers, scheduler) as run:
+        outcomes = finish(run, cells)
+        # Bounds come last, and only where some policy ran, so that a refusal is quick.
+        scored = {name for (name, _), outcome in outcomes.items() if "revenue" in outcome}
+        bounds = finish(run, {name: Cell(problems[name]) for name in reversed(problems) if name in scored})
+    details = {
+        name: Details(instance, {label: outcomes[name, label] for label in entrants})
+        for name, instance in problems.items()
+    }
+    return _assemble(details, bounds, episodes, seed)
+
+
+def _unique(name: str, taken: Mapping[str, Any]) -> str:
+    names = (name, *(f"{name} ({count})" for count in range(2, len(taken) + 2)))
+    return next(each for each in names if each not in taken)
+
+
+def _named_instances(sources: Any) -> dict[str, Instance]:
+    single = isinstance(sources, str | os.PathLike | Instance | Mapping)
+    named: dict[str, Instance] = {}
+    for source in [sources] if single else sources:
+        instance = load_instance(source)
+        named[_unique(instance.name, named)] = instance
+    if not named:
+        raise InputError("instances: needs at least one")
+    return named
+
+
+def _labelled_policies(policies: Any) -> dict[str, Any]:
+    if isinstance(policies, str):
+        policies = [name.strip() for name in policies.split(",") if name.strip()]
+    labelled: dict[str, Any] = {}
+    for label, policy in policies.items() if isinstance(policies, Mapping) else ((None, p) for p in policies):
+        policy = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
+        own = policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
+        if policy is None:
+            raise InputError(f"policies: {label or 'an entry'} is None")
+        labelled[_unique(str(label or own), labelled)] = policy
+    if not labelled:
+        raise InputError("policies: needs at least one")
+    return labelled
+
+
+def _check_policy(policy: Any, instances: list[Instance]) -> None:
+    """Refuse a wrong name, or a file that fits none of the instances, before any work is done."""
+    if not isinstance(policy, str):
+        return
+    check_name(policy)
+    name = split_options(policy)[0]
+    if kind_of(name) == "code":
+        user_code.check_exists(name)
+    elif kind_of(name) != "built-in":
+        faults = []
+        for instance in instances:
+            try:
+                make_policy(policy, instance)
+                return
+            except InputError as fault:
+                faults.append(fault)
+        raise faults[0]
+
+
+def _assemble(
+    details: dict[str, Details], bounds: dict[str, Outcome], episodes: int, seed: int
+) -> Results:
+    rows, summaries, pairs = [], [], []
+    for name, (instance, outcomes) in details.items():
+        known = {key: value for key, value in bounds.get(name, {}).items() if key != "failed"}
+        compared, winner = compare(outcomes, episodes)
+        known["notes"] = tuple(known.get("notes", ()))
+        summaries.append(InstanceSummary(name, fingerprint(instance), winner=winner, **known))
+        own = [Pair(name, **pair) for pair in compared]
+        leads = {pair.against: pair for pair in own if pair.policy == own[0].policy}
+        rows += [_row(summaries[-1], label, each, leads.get(label)) for label, each in outcomes.items()]
+        pairs += own
+    results = Results(tuple(rows), tuple(summaries), tuple(pairs), episodes, seed, library_versions())
+    return results._with_details(details)
+
+
+def _row(summary: InstanceSummary, label: str, outcome: Outcome, lead: Pair | None) -> Row:
+    if "revenue" not in outcome:
+        return Row(summary.name, label, lp_bound=summary.lp_bound, **outcome)
+    revenue = outcome["revenue"]
+    behind = (0.0, 0.0, 0.0) if lead is None else (lead.difference, lead.high, lead.low)
+    difference, low, high = (None if value is None else 0.0 - value for value in behind)
+    return Row(
+        summary.name,
+        label,
+        revenue,
+        outcome["stderr"],
+        summary.lp_bound,
+        None if summary.lp_bound is None else ratio_of(revenue, summary.lp_bound),
+        None if summary.dp is None else ratio_of(revenue, summary.dp),
+        outcome["static"],
+        outcome["guarantee"],
+        outcome["guarantee_reason"],
+        difference,
+        low,
+        high,
+    )

@@ -1,0 +1,99 @@
+"""Named lists of instances and policies, and the file in which users write their own."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+from pydantic.dataclasses import dataclass
+
+from calendar_env.errors import InputError, suggestion
+from calendar_env.fields import SCHEMA, Count, NotEmpty, Text
+from calendar_env.files.instances import parse_document
+from calendar_env.files.text import PathLike, check_format, read_text
+from calendar_env.files.validation import build, inside
+from calendar_env.scenarios.examples import WORKED_EXAMPLES
+from calendar_env.scenarios.study import TABLES, paper_names
+
+FORMAT = 1
+STUDY = (
+    *("myopic", "lp-sol", "alg2", "alg3:delta=0.05", "rst17"),
+    *("der-lp", "der2", "der3:delta=0.05"),
+)
+HEURISTICS = ("resolve", "bid-price", "decomposition", "inventory-balancing", "rst17-greedy", "rollout")
+USUAL = ("myopic", "lp-sol", "alg2", "rst17", "der-lp", "optimized")
+
+
+@dataclass(frozen=True, config=SCHEMA)
+class Suite:
+    instances: Annotated[tuple[Text, ...], NotEmpty]
+    policies: Annotated[tuple[Text, ...], NotEmpty] = USUAL
+    episodes: Annotated[Count, Field(ge=1)] = 10_000
+    seed: Count = 0
+    name: Text = ""
+
+
+def _paper(table: str | None) -> Suite:
+    name = f"The paper's {table} table" if table else "The paper's three tables"
+    return Suite(tuple(paper_names(table)), (*STUDY, "optimized"), name=name)
+
+
+SUITES = {
+    "demo": Suite(
+        ("stationary-1-5-1.0", "small-gap-1-5-0.6", "large-gap-1-5-0.8"),
+        STUDY,
+        name="One instance from each of the paper's tables",
+    ),
+    "paper": _paper(None),
+    **{table: _paper(table) for table in TABLES},
+    "examples": Suite(
+        (*(example.__name__ for example in WORKED_EXAMPLES), "three_fares"),  # type: ignore[attr-defined]
+        ("myopic", "fixed-price", "lp-sol", "alg1", "alg2", "alg5", "alg6", "optimized", "dp"),
+        name="The paper's worked examples",
+    ),
+    "flights": Suite(
+        tuple(f"parallel_flights:load={load}" for load in (0.4, 0.6, 0.8, 1.0, 1.2)),
+        ("lp-sol", "optimized", *HEURISTICS, "dp"),
+        2000,
+        name="Parallel flights at five loads",
+    ),
+    "dynamic-substitution": Suite(
+        (
+            "dynamic_substitution_trap",
+            *(f"small-gap-1-5-{load}:substitution=dynamic" for load in (0.6, 1.0, 1.4)),
+            "store:items=4:prices=2:weeks=10:customers=6:substitution=dynamic",
+        ),
+        (*USUAL, "rollout", "dp"),
+        name="Customers see only what is in stock",
+    ),
+    "store-scale": Suite(
+        ("store:items=20", "store:items=100:prices=5:customers=100"),
+        (*USUAL, "bid-price", "rst17-greedy"),
+        500,
+        name="Stores of 20 and 100 items",
+    ),
+}
+
+
+def load_suite(source: PathLike) -> Suite:
+    """A built-in suite, or a TOML or JSON file. Paths in a file are relative to its folder."""
+    if source in SUITES:
+        return SUITES[str(source)]
+    path = Path(source)
+    if not path.suffix and not os.path.exists(path):  # noqa: PTH110
+        raise InputError(f"suite: {str(source)!r} is not a suite or a file; {suggestion(source, SUITES)}")
+    text = read_text(path)
+    with inside(path):
+        table = parse_document(text, path.suffix)
+        if isinstance(table, dict):
+            check_format(table.pop("format", FORMAT), FORMAT)
+        suite = build(Suite, table)
+
+    def beside(entry: str) -> str:
+        found = os.path.exists(path.parent / entry.partition(":")[0])  # noqa: PTH110
+        is_file = "." in entry or "/" in entry  # a folder named like a policy is not meant
+        return str(path.parent / entry) if found and is_file else entry
+
+    instances, policies = (tuple(map(beside, each)) for each in (suite.instances, suite.policies))
+    return dataclasses.replace(suite, instances=instances, policies=policies)

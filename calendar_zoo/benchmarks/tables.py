@@ -1,0 +1,118 @@
+"""Results as rows of text, which the terminal and the report both show."""
+
+from collections.abc import Sequence
+from statistics import fmean
+from typing import NamedTuple, Protocol
+
+from calendar_env.plotting import amount
+from calendar_zoo.benchmarks.records import InstanceSummary, Row
+
+
+class Findings(Protocol):
+    """The parts of `Results` that are shown."""
+
+    @property
+    def rows(self) -> Sequence[Row]: ...
+    @property
+    def instances(self) -> Sequence[InstanceSummary]: ...
+    @property
+    def episodes(self) -> int: ...
+    @property
+    def seed(self) -> int: ...
+    @property
+    def versions(self) -> dict[str, str]: ...
+
+
+class TextTable(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    notes: list[str]
+    text_columns: int = 2  # the rest hold numbers
+
+
+def percent(share: float | None, digits: int = 2) -> str:
+    return "-" if share is None else f"{share:.{digits}%}"
+
+
+def scored_rows(results: Findings, instance: str) -> list[Row]:
+    """Best first."""
+    rows = [row for row in results.rows if row.instance == instance and row.revenue is not None]
+    return sorted(rows, key=lambda row: -(row.revenue or 0))
+
+
+def _with_margin(value: float, margin: float) -> str:
+    return f"{amount(value)} ± {amount(float(f'{margin:.2g}')).removesuffix('.00')}"
+
+
+def _behind(row: Row, leader: Row) -> str:
+    """In points of the LP bound, so that it reads against the column beside it."""
+    if row is leader:
+        return "leader"
+    if not row.lp_bound or row.difference is None:
+        return "-"
+    margin = "" if row.high is None else f" ± {100 * (row.high - row.difference) / row.lp_bound:.2f}"
+    return f"{100 * row.difference / row.lp_bound:.2f}{margin}"
+
+
+def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
+    scored, title = scored_rows(results, summary.name), summary.name
+    if summary.lp_bound is not None:
+        title += f": LP bound {amount(summary.lp_bound)}"
+    if summary.dp is not None:
+        title += f", DP {amount(summary.dp)}" + ("" if summary.dp_exact else " (approximate)")
+    rows = [
+        [
+            row.policy,
+            "static" if row.static else "dynamic",
+            _with_margin(row.revenue or 0, row.stderr or 0),
+            percent(row.ratio),
+            percent(row.dp_ratio),
+            _behind(row, scored[0]),
+            percent(row.guarantee, 1),
+        ]
+        for row in scored
+    ]
+    notes = [f"Note: {note}." for note in summary.notes]
+    if summary.winner is not None:
+        notes.insert(0, f"Winner: {summary.winner}.")
+    elif len(scored) > 1:
+        notes.insert(0, "No winner: the intervals do not separate the leader from the rest.")
+    for row in results.rows:
+        if row.instance == summary.name and row.revenue is None:
+            notes.append(f"{row.policy} {'skipped' if row.skipped else 'failed'}: {row.skipped or row.failed}")
+    header = ["Policy", "Kind", "Revenue ± s.e.", "Of LP", "Of DP", "Behind, 95%", "Proved"]
+    return TextTable(title, header, rows, notes)
+
+
+def leaderboard(results: Findings) -> TextTable:
+    """Means over instances. Policies that ran on fewer of them come last."""
+    ranked = []
+    for policy in dict.fromkeys(row.policy for row in results.rows):
+        own = [row for row in results.rows if row.policy == policy and row.ratio is not None]
+        if not own:
+            continue
+        ratios = [row.ratio or 0 for row in own]
+        of_dp = [row.dp_ratio for row in own if row.dp_ratio is not None]
+        # Instances share their random numbers, so errors are added, not averaged away.
+        margin = 1.96 * fmean((row.stderr or 0) / (row.lp_bound or 1) for row in own)
+        cells = [
+            policy,
+            "static" if own[0].static else "dynamic",
+            f"{percent(fmean(ratios))} ± {100 * margin:.2f}",
+            percent(min(ratios)),
+            percent(fmean(of_dp) if of_dp else None),
+            str(sum(summary.winner == policy for summary in results.instances)),
+            str(len(own)),
+        ]
+        ranked.append((-len(own), -fmean(ratios), cells))
+    header = ["Policy", "Kind", "Mean of LP, 95%", "Worst", "Mean of DP", "Wins", "Instances"]
+    return TextTable("All instances", header, [cells for *_, cells in sorted(ranked)], [])
+
+
+def method_note(results: Findings) -> str:
+    return (
+        f"{results.episodes:,} episodes from seed {results.seed}, the same for every policy. "
+        f"Behind is the paired difference from the leader, in points of the LP bound. "
+        f"Proved is the policy's guarantee, as a share of that bound."
+    )

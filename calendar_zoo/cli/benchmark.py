@@ -1,0 +1,69 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from calendar_zoo.cli import terminal
+
+
+def command(
+    sources: Annotated[
+        list[str] | None,
+        Argument(metavar="[SOURCE]...", help="Instance files or scenario names."),
+    ] = None,
+    policies: Annotated[
+        list[str] | None,
+        Option(
+            help="Comma-separated: names, saved calendars or agents, module:Name or file.py:Name. "
+            "Options follow a name, as in alg3:delta=0.05."
+        ),
+    ] = None,
+    suite: Annotated[str | None, Option(help="A suite's name or file.")] = None,
+    episodes: Annotated[int | None, Option(help="Per policy and instance. [default: 10000]")] = None,
+    seed: Annotated[int | None, Option(help="Fixes the customers. [default: 0]")] = None,
+    workers: Annotated[int, Option(help="Processes to run on.")] = 1,
+    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    out: Annotated[list[Path] | None, Option(help="Save the results as .csv or .json.")] = None,
+    report: Annotated[Path | None, Option(help="Save a self-contained .html page.")] = None,
+    cache: Annotated[
+        Path | None,
+        Option(help="Keep finished cells here, to resume from. [default: beside --out or --report]"),
+    ] = None,
+    as_json: terminal.JsonOption = False,
+) -> None:
+    """Compare policies on the same simulated customers.
+
+    With no arguments, it runs the paper's policies on one instance from each of its tables.
+    """
+    files = [*(out or []), *([report] if report else [])]
+    if cache is None and files:
+        cache = files[0].with_name(files[0].name + ".cells")
+    with terminal.plain_errors("Run the same command to go on." if cache else ""):
+        from calendar_zoo.benchmarks import tables
+        from calendar_zoo.benchmarks.running import benchmark
+
+        terminal.check_endings("--out", out or [], [".csv", ".json"])
+        terminal.check_endings("--report", [report] if report else [], [".html"])
+        with terminal.working("Benchmarking") as progress:
+            results = benchmark(
+                sources or None,
+                ",".join(policies) if policies else None,
+                episodes,
+                seed,
+                suite=suite,
+                workers=workers,
+                scheduler=scheduler,
+                cache=cache,
+                progress=progress,
+            )
+        if as_json:
+            terminal.print_json(results.to_dict())
+        else:
+            for summary in results.instances:
+                terminal.print_table(*tables.instance_table(results, summary))
+            if len(results.instances) > 1:
+                terminal.print_table(*tables.leaderboard(results))
+            terminal.say(tables.method_note(results))
+        for path in files:
+            results.save(path)
+            terminal.say(f"Saved {path}", error=True)

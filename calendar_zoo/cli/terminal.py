@@ -1,0 +1,117 @@
+"""What the commands share: errors, progress, tables and JSON."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+SourceArgument = Annotated[
+    str, typer.Argument(metavar="SOURCE", help="An instance file, or a scenario's name.")
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def say(text: str, error: bool = False) -> None:
+    """Print text as it is, but for control characters."""
+    from calendar_env.plotting import printable
+
+    print(printable(text), file=sys.stderr if error else sys.stdout)
+
+
+@contextmanager
+def plain_errors(if_interrupted: str = "") -> Iterator[None]:
+    """Turn bad input into one line and status 2."""
+    from calendar_env.errors import MissingExtraError
+
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except (ValueError, OSError, MissingExtraError, MemoryError) as error:
+        say(f"error: {_explained(error)}", error=True)
+        raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        say(f"Interrupted. {if_interrupted}".strip(), error=True)
+        raise typer.Exit(INTERRUPTED) from None
+
+
+def _explained(error: BaseException) -> str:
+    from pydantic import ValidationError
+
+    if isinstance(error, ValidationError):
+        fault = error.errors()[0]
+        return f"{'.'.join(map(str, fault['loc']))}: {fault['msg'].removeprefix('Value error, ')}"
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return "out of memory" if isinstance(error, MemoryError) else str(error)
+
+
+def check_endings(option: str, paths: Iterable[Path], endings: list[str]) -> None:
+    """Before the work, not after it."""
+    from calendar_env.errors import one_of
+
+    for path in paths:
+        one_of(f"{option}: the file ending of {path}", path.suffix.lower(), endings)
+
+
+@contextmanager
+def working(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Show progress on standard error, given the count done and the total. A log gets tenths."""
+    from rich import progress
+    from rich.console import Console
+
+    console, tenths = Console(stderr=True), [0]
+    columns = (
+        progress.SpinnerColumn(),
+        progress.TextColumn(description),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    bar = progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    task = bar.add_task(description, total=None)
+
+    def update(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total)
+        tenth = 10 * done // max(total, 1)
+        if bar.disable and tenth > tenths[-1] and (bar.tasks[0].elapsed or 0) > 3:
+            tenths.append(tenth)
+            say(f"{description}: {done:,} of {total:,}", error=True)
+
+    with bar, redirect_stdout(sys.stderr):
+        yield update
+
+
+def print_json(document: dict[str, Any]) -> None:
+    print(json.dumps(document, allow_nan=False))
+
+
+def print_table(
+    title: str, header: list[str], rows: list[list[str]], notes: Iterable[str] = (), text_columns: int = 1
+) -> None:
+    """Cells are never read as markup, and never cut short."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from calendar_env.plotting import printable
+
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else 160)
+    console.print(Text(printable(title), style="bold"))
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, name in enumerate(header):
+        table.add_column(name, justify="left" if index < text_columns else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    if rows:
+        console.print(table)
+    for note in notes:
+        say(note)
+    print()

@@ -1,0 +1,56 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from calendar_zoo.cli import terminal
+
+
+def command(
+    algorithm: Annotated[
+        str,
+        Argument(help="ppo, maskable-ppo, a2c or dqn. Options follow it, as in ppo:ent_coef=0.01."),
+    ],
+    source: terminal.SourceArgument,
+    steps: Annotated[int, Option(help="Env steps to train for.")] = 1_000_000,
+    seed: Annotated[int, Option(help="The same seed trains the same agent.")] = 0,
+    out: Annotated[Path, Option(help="Where to save the agent.")] = Path("agent.zip"),
+    observation: Annotated[str, Option(help="stock, or time to learn a static calendar.")] = "stock",
+    actions: Annotated[str, Option(help="auto, discrete, multi-discrete or multi-binary.")] = "auto",
+    as_json: terminal.JsonOption = False,
+) -> None:
+    """Train a reinforcement-learning agent. Needs the rl extra.
+
+    After Ctrl-C, the same command goes on from its checkpoint.
+    """
+    with terminal.plain_errors("Run the same command to go on from the checkpoint."):
+        from baselines.rl.training import companion_file, train
+        from calendar_env.options import split_options
+        from calendar_env.plotting import amount
+        from calendar_zoo.planning import ratio_of
+
+        name, hyperparameters = split_options(algorithm)
+        if companion_file(out, ".checkpoint").exists():
+            terminal.say(f"Resuming from {companion_file(out, '.checkpoint')}", error=True)
+        with terminal.working("Training") as progress:
+            result = train(
+                name,
+                source,
+                steps,
+                seed,
+                out,
+                observation=observation,
+                actions=actions,
+                hyperparameters=hyperparameters,
+                progress=progress,
+            )
+        ratio = ratio_of(result.revenue, result.lp_bound)
+        if as_json:
+            scores = {key: getattr(result, key) for key in ("revenue", "stderr", "lp_bound")}
+            terminal.print_json(scores | {"ratio": ratio})
+        else:
+            terminal.say(
+                f"Mean revenue {amount(result.revenue)} (standard error {amount(result.stderr)}), "
+                f"{ratio:.2%} of the LP bound"
+            )
+        terminal.say(f"Saved {out} and {companion_file(out, '.curve.png')}", error=True)

@@ -1,0 +1,116 @@
+"""Policies by name."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import baselines
+import policies
+from calendar_env.errors import InputError, suggestion
+from calendar_env.files.calendars import load_calendar
+from calendar_env.loading import Source, load_instance
+from calendar_env.options import check_options, split_options
+from calendar_env.policy import StaticPolicy
+from calendar_zoo import user_code
+
+
+class Entry(NamedTuple):
+    build: Callable[..., Any]
+    summary: str
+
+    @property
+    def static(self) -> bool:
+        return bool(getattr(self.build, "func", self.build).static)  # type: ignore[union-attr]
+
+
+def _derandomized(base: str) -> Entry:
+    return Entry(partial(policies.Derandomized, base=base), f"Algorithm 4 applied to {base}")
+
+
+POLICIES = {
+    "alg1": Entry(policies.StationaryDraws, "Algorithm 1: draw each period from the stationary LP"),
+    "alg2": Entry(policies.PriceThresholds, "Algorithm 2: follow the LP, less its cheap products"),
+    "alg3": Entry(policies.RandomReserve, "Algorithm 3: follow the LP, sometimes offering nothing"),
+    "alg4": Entry(policies.Derandomized, "Algorithm 4: fix each period to its best option"),
+    "alg5": Entry(policies.HighToLow, "Algorithm 5: one item, a high price and then a low one"),
+    "alg6": Entry(policies.HalfBidPrice, "Algorithm 6: one item, best margin over LP / (2b)"),
+    "der-lp": _derandomized("lp-sol"),
+    "der2": _derandomized("alg2"),
+    "der3": _derandomized("alg3"),
+    "optimized": Entry(policies.Optimized, "The best calendar that local search finds"),
+    "lp-sol": Entry(policies.FollowLP, "Follow the LP solution"),
+    "myopic": Entry(baselines.Myopic, "The highest expected revenue now, whatever the stock"),
+    "rst17": Entry(baselines.LinearValues, "The calendar of a linear value approximation"),
+    "fixed-price": Entry(baselines.FixedPrice, "The best single offer"),
+    "random": Entry(baselines.RandomOffers, "A random legal offer each period"),
+    "dp": Entry(baselines.DynamicProgram, "The optimal policy, by backward induction"),
+    "resolve": Entry(baselines.Resolving, "Solve the LP again on what remains"),
+    "bid-price": Entry(baselines.BidPrices, "Best margin over the LP's bid prices"),
+    "decomposition": Entry(baselines.Decomposition, "A dynamic program for each item"),
+    "inventory-balancing": Entry(baselines.InventoryBalancing, "Discount the prices of low stock"),
+    "rst17-greedy": Entry(baselines.GreedyLinearValues, "Best margin over RST17's unit values"),
+    "rollout": Entry(baselines.Rollout, "One step of look-ahead on a calendar's values"),
+}
+
+
+def policy_names() -> list[str]:
+    """The names of the built-in policies."""
+    return list(POLICIES)
+
+
+def kind_of(name: str) -> Literal["built-in", "calendar", "agent", "code"]:
+    """What a policy's name, without its options, refers to."""
+    if name in POLICIES:
+        return "built-in"
+    ending = Path(name).suffix.lower()
+    if ending in (".csv", ".tsv", ".txt", ".json"):
+        return "calendar"
+    if ending in (".py", ".xlsx", ".xls", ".ods"):
+        advice = f"name the policy in it, as in {name}:MyPolicy" if ending == ".py" else "save it as CSV"
+        raise InputError(f"{name}: {advice}")
+    if ending == ".zip" or os.path.exists(name):  # noqa: PTH110
+        return "agent"
+    if ":" in name and name.rpartition(":")[2].isidentifier():
+        return "code"
+    raise InputError(f"{name!r} is neither a policy nor a file; {suggestion(name, POLICIES)}")
+
+
+def check_name(text: str) -> None:
+    """Refuse an unknown built-in name or option, without planning anything."""
+    name, options = split_options(text)
+    if kind_of(name) != "code":
+        check_options(name, POLICIES[name].build if name in POLICIES else lambda: None, options)
+
+
+def make_policy(name: str | os.PathLike[str], instance: Source, **options: Any) -> Any:
+    """Plan a policy for an instance.
+
+    Args:
+        name: A built-in name, the path of a saved calendar or agent, `module:Name` or
+            `file.py:Name`. Options may follow it, as in "alg3:delta=0.05".
+        options: The policy's own, and `actions`, for an env with another action space.
+
+    >>> make_policy("alg2", "reservation").guarantee
+    0.5
+    """
+    instance = load_instance(instance)
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"name: must be a policy's name or a path, got {name!r:.60}")
+    name, written = split_options(os.fspath(name))
+    options, kind = written | options, kind_of(name)
+    if kind == "code":
+        return user_code.instantiate(user_code.find(name), instance, options)
+    actions = options.pop("actions", None)
+    check_options(name, POLICIES[name].build if kind == "built-in" else lambda: None, options)
+    if name == "rollout" and isinstance(options.get("base"), str):
+        options["base"] = make_policy(options["base"], instance)
+    if kind == "built-in":
+        policy = POLICIES[name].build(instance, **options)
+    elif kind == "agent":
+        policy = baselines.load_agent(instance, name)
+    else:
+        policy = StaticPolicy(instance, load_calendar(instance, name))
+        policy.guarantee_reason = "a calendar from a file comes with no proof"
+    return policy if actions is None else policy.use_actions(actions)
