@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,6 +24,8 @@ from calendar_env.files.validation import build, check_keys, inside, keys_of
 from calendar_env.instance import Instance, Phase, per_instance
 
 FORMAT = 1
+# Kept on one line. No string can match, as JSON escapes the line breaks in strings.
+_NUMBER_LIST = re.compile(r"\[\n[-+.,\de\s]+\]")
 
 
 def parse_document(text: str, suffix: str) -> Any:
@@ -113,7 +116,8 @@ def save_instance(instance: Instance, path: PathLike) -> None:
     if suffix == ".toml":
         write_atomically(path, tomli_w.dumps(document))
     else:
-        write_atomically(path, json.dumps(document, ensure_ascii=False, indent=1) + "\n")
+        text = json.dumps(document, ensure_ascii=False, indent=1)
+        write_atomically(path, _NUMBER_LIST.sub(lambda found: json.dumps(json.loads(found[0])), text) + "\n")
 
 
 @per_instance

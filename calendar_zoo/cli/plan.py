@@ -30,7 +30,7 @@ def command(
         terminal.check_endings("--out", out or [], ENDINGS)
         instance = load_instance(source)
         if stock is not None:
-            instance = instance.with_stock(_amounts(stock))
+            instance = instance.with_stock(terminal.numbers("--stock", stock))
         with terminal.working("Planning"):
             made = plan(instance, policy, seed)
         if as_json:
@@ -41,13 +41,6 @@ def command(
         for path in out or []:
             made.save(path)
             terminal.say(f"Saved {path}", error=True)
-
-
-def _amounts(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise ValueError(f"--stock: must be numbers with commas between, got {text!r}") from None
 
 
 def _print_calendar(plan: "Plan") -> None:

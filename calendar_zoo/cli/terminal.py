@@ -52,6 +52,13 @@ def _explained(error: BaseException) -> str:
     return "out of memory" if isinstance(error, MemoryError) else str(error)
 
 
+def numbers(option: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(f"{option}: must be numbers with commas between, got {text!r}") from None
+
+
 def check_endings(option: str, paths: Iterable[Path], endings: list[str]) -> None:
     """Before the work, not after it."""
     from calendar_env.errors import one_of

@@ -1,0 +1,144 @@
+"""The candidate features of a series, in the past and in the weeks to plan."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from calendar_env.arrays import Floats, Ints
+from calendar_env.errors import InputError
+from calendar_env.files.text import PathLike, folded
+from calendar_env.files.validation import inside
+from calendar_env.fit.columns import Columns, Wanted, find_columns
+from calendar_env.fit.models import Inputs
+from calendar_env.fit.reading import Sales, name_of
+from calendar_env.fit.rows import ONLY_SERIES, parse_rows
+from calendar_env.fit.sheets import read_sheet
+from calendar_env.fit.weeks import History, Timeline
+
+LAGS = (1, 2, 3)
+YEAR = 52
+REPEATS_YEARLY = 0.6  # a feature this correlated with itself a year before is a calendar effect
+
+
+class SiblingPrices:
+    """For any series, how the other series' prices moved together."""
+
+    def __init__(self, histories: tuple[History, ...]) -> None:
+        logs = pd.DataFrame({k: np.log(each.table["price"]) for k, each in enumerate(histories)})
+        # Each is measured from its own first prices, so series that come and go shift nothing.
+        first = logs.apply(lambda column: column.dropna().iloc[:13].mean())
+        self._moves = (logs - first).sort_index().set_axis([each.name for each in histories], axis=1)
+        self._total, self._count = self._moves.sum(axis=1), self._moves.count(axis=1)
+
+    def of(self, name: str) -> pd.Series:
+        own = self._moves[name]
+        others = self._count - own.notna()
+        return ((self._total - own.fillna(0)) / others.where(others > 0)).round(12)
+
+
+class Candidates:
+    """The user's features, then last weeks' own prices, then the siblings' prices.
+
+    Attributes:
+        own: How many of the columns are the user's.
+        extras: The columns of the lags, and of the siblings: each set stays or goes as one.
+    """
+
+    def __init__(self, history: History, siblings: pd.Series, timeline: Timeline, known: int) -> None:
+        """Only the first `known` weeks decide which features vary, and what fills their blanks."""
+        self._history, self._timeline = history, timeline
+        weeks, logs = history.table.index, np.log(history.table["price"])
+        varying = history.features.loc[:, history.features.iloc[:known].nunique() > 1]
+        parts = [varying[name] for name in varying]
+        parts += [
+            pd.Series(logs.reindex(weeks - lag).to_numpy(), weeks, name=f"price {lag} weeks before").fillna(logs)
+            for lag in LAGS
+        ]
+        self.own = varying.shape[1]
+        self.extras = [tuple(range(self.own, len(parts)))]
+        if siblings.reindex(weeks[:known]).nunique() > 1:
+            self.extras.append((len(parts),))
+            parts.append(siblings.reindex(weeks).rename("sibling prices"))
+        table = pd.concat(parts, axis=1)
+        self._table = table.fillna(table.iloc[:known].median())
+        self.names = [str(name) for name in table.columns]
+
+    def past(self) -> Inputs:
+        table = self._history.table
+        return Inputs(self._timeline.years(table.index), table["price"].to_numpy(), self._table.to_numpy())
+
+    def future(self, weeks: Ints, given: pd.DataFrame, needed: set[int]) -> Inputs:
+        """Features as `given`, or else forecast. Lagged prices depend on the plan, so are typical."""
+        features = np.tile(self._table.iloc[-YEAR:].median().to_numpy(), (len(weeks), 1))
+        for column in needed - set(self.extras[0]):
+            name = self.names[column]
+            if column < self.own and name in given:
+                values = given[name].reindex(weeks)
+                if values.isna().any():
+                    week = self._timeline.label(weeks[values.isna().argmax()])
+                    raise InputError(f"--future: has no {name!r} for week {week}")
+                features[:, column] = values
+            else:
+                features[:, column] = forecast(self._table.iloc[:, column], weeks)
+        typical = np.full(len(weeks), self._history.table["price"].median())
+        return Inputs(self._timeline.years(weeks), typical, features)
+
+
+def forecast(past: pd.Series, weeks: Ints) -> Floats:
+    """A feature in later weeks: last year again if it repeats yearly, or else an ARIMA forecast."""
+    from statsmodels.tsa.arima.model import ARIMA
+
+    whole = past.reindex(range(past.index.min(), past.index.max() + 1)).iloc[-4 * YEAR :]
+    ahead = weeks - whole.index[-1]
+    centre, spread = whole.mean(), whole.std()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about convergence and constant columns
+        if not spread > 0:
+            return np.full(len(weeks), centre)
+        if len(whole) > 1.5 * YEAR and whole.corr(whole.shift(YEAR)) > REPEATS_YEARLY:
+            return whole.fillna(whole.median()).to_numpy()[-YEAR:][(ahead - 1) % YEAR]
+        model = ARIMA(((whole - centre) / spread).to_numpy(), order=(1, 0, 1), trend="c")
+        path = model.fit().forecast(int(ahead.max()))
+    return np.clip(centre + spread * np.nan_to_num(path[ahead - 1]), whole.min(), whole.max())
+
+
+def _future_columns(cells: list[object], sales: Sales) -> Columns:
+    names = {str(name).partition("=")[0] for name in sales.histories[0].features}
+    header = {folded(str(cell)) for cell in cells}
+    by = sales._layout.by if all(folded(name) in header for name in sales._layout.by) else ()
+    features = sorted(name for name in names if folded(name) in header)
+    if not features:
+        raise InputError(f"has a column for none of the features ({', '.join(sorted(names)) or 'there are none'})")
+    date = sales._layout.date if folded(sales._layout.date) in header else None
+    found = find_columns(cells, Wanted(date, by=by, features=features), needed=["date"])
+    roles = {role: place for role, place in found.roles.items() if role in ("date", "year")}
+    return Columns(found.header, roles, found.by, found.features)
+
+
+def read_future(source: PathLike | pd.DataFrame, sales: Sales) -> dict[str, pd.DataFrame]:
+    """For each series, its features by week. Without the series' columns, a row is for them all."""
+    with inside(f"--future: {name_of(source)}"):
+        sheet = read_sheet(source, partial(_future_columns, sales=sales), None, None)
+        rows = parse_rows(sheet, sales._layout.decimal, sales._layout.date_order)
+        if rows.faults:
+            raise InputError(next(iter(rows.faults.values())))
+        if rows.dated != sales._layout.timeline.dated:
+            raise InputError("must have dates if the sales do, and week numbers if they do")
+    given = {folded(name): name for name in rows.features}
+    read = {folded(sheet.columns.header[place]) for place in sheet.columns.features}
+    # A text feature's value that never comes up again is 0 in every week.
+    features = pd.DataFrame(
+        {
+            name: rows.features.get(given.get(folded(name)), 0.0)
+            for name in sales.histories[0].features
+            if folded(name.partition("=")[0]) in read
+        },
+        rows.table.index,
+    )
+    weeks = pd.Series(sales._layout.timeline.weeks(rows.table["day"]), rows.table.index)
+    keys = rows.table["series"].astype(str).map(folded)
+    tables = {key: own.groupby(weeks).mean() for key, own in features.groupby(keys)}
+    shared = features.iloc[:0] if sheet.columns.by else tables[ONLY_SERIES]
+    return {each.name: tables.get(folded(each.name), shared) for each in sales.histories}
