@@ -25,7 +25,9 @@ class Decomposition(Policy):
         self._greedy = ItemGreedy(self.instance)
         self._bid_prices = solve_lp(self.instance).bid_prices
         self._margins = self.instance.prices - self._bid_prices[self.instance.item_of]
-        self._values = BackwardValues(self._greedy.recursion.final(), self._step, self.instance.periods)
+        self._values = BackwardValues(
+            self._greedy.recursion.final(), self._step, self.instance.periods
+        )
 
     def offers(self, stock: Floats, period: int) -> Bools:
         return self._greedy.offers(stock, period, self._values[period + 1])
@@ -47,7 +49,9 @@ class Decomposition(Policy):
                 means = instance.phases[phase].demand.mean(best_offers(instance, phase, margins))
                 best = (means * margins).sum(axis=1)
             else:
-                best = (scores + listed_means(instance, phase) @ (self._margins * ~products)).max(axis=1)
+                best = (scores + listed_means(instance, phase) @ (self._margins * ~products)).max(
+                    axis=1
+                )
             earlier[recursion.first[item] : recursion.first[item + 1]] += best
         return earlier
 
@@ -59,9 +63,15 @@ class Decomposition(Policy):
         """
         instance = self.instance
         exact = all(each.exact for each in self._greedy.menus if isinstance(each, ProductMargins))
-        sliced = any(phase.demand.is_sliced(instance.family.largest, 4096) for phase in instance.phases)
-        relaxes = instance.n_items == 1 or (has_unit_demand(instance) and check_substitutability(instance))
+        sliced = any(
+            phase.demand.is_sliced(instance.family.largest, 4096) for phase in instance.phases
+        )
+        relaxes = instance.n_items == 1 or (
+            has_unit_demand(instance) and check_substitutability(instance)
+        )
         if not (exact and relaxes and self._greedy.recursion.grid.exact) or sliced:
             return None
         worth = self._bid_prices * instance.stock
-        return float((self._values[0][self._greedy.recursion.first[:-1]] + worth.sum() - worth).min())
+        return float(
+            (self._values[0][self._greedy.recursion.first[:-1]] + worth.sum() - worth).min()
+        )

@@ -76,7 +76,9 @@ def _promising(instance: Instance) -> Bools:
     family = instance.family
     myopic = best_offers(instance, len(instance.phases) // 2, instance.prices[None])[0]
     cover = family.covers[family.covers[:, myopic].all(axis=1).argmax()]
-    return np.array([myopic, *(_climb(instance, start, cover) for start in (myopic, ~cover & cover))])
+    return np.array(
+        [myopic, *(_climb(instance, start, cover) for start in (myopic, ~cover & cover))]
+    )
 
 
 def _climb(instance: Instance, offer: Bools, cover: Bools) -> Bools:

@@ -29,8 +29,10 @@ class ItemGreedy:
             else:
                 self.menus.append(self.recursion.menu(number, instance.family.listed))
 
-    def offers(self, stock: Floats, period: int, later: Floats, rivals: tuple[Offer, ...] = ()) -> Bools:
-        """The best offer for each row of `stock`. A heuristic's is no worse than any of `rivals`."""
+    def offers(
+        self, stock: Floats, period: int, later: Floats, rivals: tuple[Offer, ...] = ()
+    ) -> Bools:
+        """The best offer for each row of `stock`. A heuristic's is no worse than `rivals`."""
         instance, (states, state_of) = self._instance, distinct_rows(stock)
         phase = instance.phase_of[period]
         menu = self.menus[phase]

@@ -68,10 +68,14 @@ class Resolving(_Scheduled):
         phase = self.instance.phase_of[period]
         if self._refresh(stock, period) or phase != self._phase:
             self._lay_out(phase)
-        keys = self._episode_keys if len(self._episode_keys) == len(stock) else self._keys(len(stock))
+        keys = (
+            self._episode_keys if len(self._episode_keys) == len(stock) else self._keys(len(stock))
+        )
         draws = uniforms(keys, period, np.zeros(1, dtype=np.int64))
         drawn = (draws >= self._edges[self._plan_of]).sum(axis=1)
-        return self._masks[self._first[self._plan_of] + drawn] & (stock > 0)[:, self.instance.item_of]
+        return (
+            self._masks[self._first[self._plan_of] + drawn] & (stock > 0)[:, self.instance.item_of]
+        )
 
     def _lay_out(self, phase: int) -> None:
         """Put every plan's lottery for this phase in arrays."""

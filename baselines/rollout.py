@@ -33,7 +33,9 @@ class Rollout(Policy):
         recursion = recursion_for(instance)
         if base is None:
             # Per-item values are only true to a calendar that was made for static substitution.
-            planned = instance if recursion else dataclasses.replace(instance, substitution="static")
+            planned = (
+                instance if recursion else dataclasses.replace(instance, substitution="static")
+            )
             base = Optimized(planned)
         schedule = schedule_of(instance, base)
         if schedule is None:

@@ -46,7 +46,9 @@ class RandomOffers(StaticPolicy):
             offers = set(instance.family.listed)
         else:
             offers = {_random_offer(instance, rng) for _ in range(SAMPLED_OFFERS)}
-        super().__init__(instance, [dict.fromkeys(sorted(offers), 1 / len(offers))] * instance.periods)
+        super().__init__(
+            instance, [dict.fromkeys(sorted(offers), 1 / len(offers))] * instance.periods
+        )
 
 
 def _random_offer(instance: Instance, rng: np.random.Generator) -> Offer:

@@ -184,9 +184,11 @@ def _trim(offers: Bools, by_price: Ints, group_of: Ints, largest: int, covers: B
 
 def make_actions(instance: Instance, kind: str = "auto") -> Actions:
     """The named action space. "auto" is discrete for a small family of offers."""
-    kinds = {each.kind: each for each in (DiscreteActions, MultiDiscreteActions, MultiBinaryActions)}
+    kinds = {
+        each.kind: each for each in (DiscreteActions, MultiDiscreteActions, MultiBinaryActions)
+    }
     one_of("actions", kind, ["auto", *kinds])
     if kind == "auto":
         large = "multi-discrete" if instance.offers.one_price_per_item else "multi-binary"
         kind = "discrete" if instance.family.is_small else large
-    return kinds[kind](instance)  # type: ignore[abstract,call-arg]
+    return kinds[kind](instance)

@@ -58,6 +58,11 @@ def share(part: ArrayLike, whole: ArrayLike) -> Floats:
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
+def sums_by(group: Ints, values: Floats) -> Floats:
+    """The sum of `values` in each group, where groups are numbered from 0."""
+    return np.asarray(np.bincount(group, values), dtype=np.float64)
+
+
 def first_best(scores: Floats) -> Any:
     """Along the last axis, the first index whose score ties with the highest."""
     best = scores.max(axis=-1, keepdims=True)

@@ -23,7 +23,7 @@ class EpisodeOverError(InputError, gym.error.ResetNeeded):
     """The env was used before `reset`, or stepped after the last period."""
 
 
-def observation_space(instance: Instance, observation: str) -> spaces.Box:
+def observation_space(instance: Instance, observation: str) -> Any:
     one_of("observation", observation, ["stock", "time"])
     size = instance.n_items + 1 if observation == "stock" else 1
     return spaces.Box(0, 1, (size,), np.float32)
@@ -154,7 +154,9 @@ class CalendarEnv(gym.Env[Observations, Any]):
         market = self._market
         if market is None:
             raise EpisodeOverError("render: the episode has not started; call reset first")
-        moment = Moment(self.instance, market.period, market.stock[0], self._last_offer, self._revenue)
+        moment = Moment(
+            self.instance, market.period, market.stock[0], self._last_offer, self._revenue
+        )
         if self.render_mode == "human":
             print(as_text(moment))
             return None

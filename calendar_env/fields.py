@@ -19,6 +19,10 @@ SUM_SLACK = 1e-9
 def _number(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, float | int | Real):
         raise ValueError(f"must be a number, got {value!r:.40}")
+    return _in_range(value)
+
+
+def _in_range(value: Any) -> float:
     if value != value:
         raise ValueError("must be a number, got NaN")
     if value < 0:

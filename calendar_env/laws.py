@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from calendar_env.arrays import Floats, distinct_rows, share
+from calendar_env.arrays import Floats, distinct_rows, share, sums_by
 from calendar_env.instance import Instance, per_instance
 from calendar_env.offers import Offer
 
@@ -39,8 +39,8 @@ def _thinned(chances: Floats, total: Floats, worth: Floats) -> tuple[Floats, Flo
     totals, group = np.unique(total, return_inverse=True)
     if len(totals) > MOST_ATOMS:
         group = group * MOST_ATOMS // len(totals)
-    mass = np.bincount(group, chances)
-    total, worth = (share(np.bincount(group, chances * part), mass) for part in (total, worth))
+    mass = sums_by(group, chances)
+    total, worth = (share(sums_by(group, chances * part), mass) for part in (total, worth))
     return mass, total, worth
 
 
@@ -98,7 +98,7 @@ class ItemLaws:
         parts = [self.of(phase, offer) * [1, 1, 1, chance] for offer, chance in lottery.items()]
         law = np.concatenate(parts)
         atoms, place = distinct_rows(law[:, :CHANCE])
-        law = np.column_stack([atoms, np.bincount(place, law[:, CHANCE])])
+        law = np.column_stack([atoms, sums_by(place, law[:, CHANCE])])
         return self._keep(key, law[np.argsort(law[:, ITEM], kind="stable")])
 
     def _keep(self, key: object, law: Floats) -> Floats:

@@ -32,9 +32,9 @@ class OfferRules:
     allowed: Annotated[tuple[Products, ...], Listed] | None = None
 
 
-def as_offer(mask: Bools) -> Offer:
+def as_offer(mask: Bools | np.bool_) -> Offer:
     """The product numbers that a mask holds."""
-    return tuple(mask.nonzero()[0].tolist())
+    return tuple(np.ravel(mask).nonzero()[0].tolist())
 
 
 class OfferFamily:

@@ -66,6 +66,7 @@ def drawing(width: float, height: float) -> Iterator[Any]:
     """A new figure, sized in inches. Save it inside the block, where "$" is not mathematics."""
     import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.rcsetup import cycler
 
     style: Any = {
         "text.parse_math": False,
@@ -76,7 +77,7 @@ def drawing(width: float, height: float) -> Iterator[Any]:
         "font.size": 9,
         "axes.spines.top": False,
         "axes.spines.right": False,
-        "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+        "axes.prop_cycle": cycler(color=COLOURS),
         "legend.frameon": False,
     }
     with matplotlib.rc_context(style), warnings.catch_warnings():

@@ -62,7 +62,9 @@ def as_picture(moment: Moment) -> NDArray[np.uint8]:
             bars = axes.barh(places, left, color=colours)
             axes.bar_label(bars, [f"at {each}" if each else "" for each in prices], padding=3)
             axes.set_yticks(places, [printable(item.name, 30) for item in instance.items])
-            axes.set(xlim=(0, 125), xticks=range(0, 101, 20), xlabel="Stock left (%)", ylabel="Item")
+            axes.set(
+                xlim=(0, 125), xticks=range(0, 101, 20), xlabel="Stock left (%)", ylabel="Item"
+            )
             axes.invert_yaxis()
         else:
             axes.bar(places, left, color=colours)

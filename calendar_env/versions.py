@@ -6,7 +6,16 @@ from importlib import metadata
 
 def library_versions(*others: str) -> dict[str, str]:
     versions = {"python": platform.python_version()}
-    for name in ("calendar-env", "gymnasium", "numpy", "scipy", "numba", "pyomo", "highspy", *others):
+    for name in (
+        "calendar-env",
+        "gymnasium",
+        "numpy",
+        "scipy",
+        "numba",
+        "pyomo",
+        "highspy",
+        *others,
+    ):
         try:
             versions[name] = metadata.version(name)
         except metadata.PackageNotFoundError:

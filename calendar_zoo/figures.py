@@ -75,7 +75,9 @@ def label_periods(axes: Any, instance: Instance) -> None:
 
 def total_band(instance: Instance, paths: StockPaths) -> Floats:
     """The 5th, 50th and 95th percentiles of all items' stock together, in percent."""
-    return np.percentile(100 * share(paths.stock.sum(axis=2), instance.stock.sum()), PERCENTILES, axis=1)
+    return np.percentile(
+        100 * share(paths.stock.sum(axis=2), instance.stock.sum()), PERCENTILES, axis=1
+    )
 
 
 def draw_band(axes: Any, periods: Any, band: Any, index: int = 0) -> Any:

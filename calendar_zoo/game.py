@@ -26,7 +26,9 @@ def parse_offer(instance: Instance, line: str) -> Offer:
     if words in (["-"], ["off"]):
         return ()
     if len(words) != instance.n_items:
-        raise InputError(f"expected {instance.n_items} entries, one for each item, got {len(words)}")
+        raise InputError(
+            f"expected {instance.n_items} entries, one for each item, got {len(words)}"
+        )
     products = []
     for item, first, word in zip(instance.items, instance.first_product, words, strict=True):
         ladder = [f"{price:.10g}" for price in item.prices]
@@ -34,7 +36,9 @@ def parse_offer(instance: Instance, line: str) -> Offer:
             try:
                 products.append(int(first) + ladder.index(f"{float(part.replace(',', '.')):.10g}"))
             except ValueError:
-                raise InputError(f"{item.name} sells at {', '.join(ladder)}, not {part!r}") from None
+                raise InputError(
+                    f"{item.name} sells at {', '.join(ladder)}, not {part!r}"
+                ) from None
     return instance.family.checked(products)
 
 
@@ -80,7 +84,11 @@ class Game:
                 return period > 0
             _, revenue, _, _, info = self._env.step(instance.family.masks([offer])[0])
             self._revenue += revenue
-            lost = f", and turned away {info['lost_demand'].sum():.4g}" if info["lost_demand"].any() else ""
+            lost = (
+                f", and turned away {info['lost_demand'].sum():.4g}"
+                if info["lost_demand"].any()
+                else ""
+            )
             say(f"Sold {info['sales'].sum():.4g} for {amount(revenue)}{lost}.")
             if not np.any(info["stock"]):
                 say("Everything is sold.")

@@ -86,7 +86,9 @@ class Plan:
         return {
             **calendar_to_dict(self.instance, self.calendar),
             "instance": self.instance.name,
-            **{key: getattr(self, key) for key in ["policy", *numbers, "guarantee_reason", "notes"]},
+            **{
+                key: getattr(self, key) for key in ["policy", *numbers, "guarantee_reason", "notes"]
+            },
             "items": items,
             "labels": self.instance.labels,
         }
@@ -141,7 +143,9 @@ def plan(instance: Source, policy: str = "optimized", seed: int = 0, **options: 
         revenue, stderr = outcome.revenue, 0.0
     except TooLargeError:
         outcome, revenue, stderr = sampled, sampled.mean, sampled.stderr
-        notes.append(f"the joint stock is too large to track, so {episodes:,} seasons were simulated")
+        notes.append(
+            f"the joint stock is too large to track, so {episodes:,} seasons were simulated"
+        )
     low, high = np.percentile(sampled.revenues, [5, 95]).tolist()
     solution = solve_lp(instance)
     return Plan(

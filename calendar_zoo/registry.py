@@ -68,7 +68,9 @@ def kind_of(name: str) -> Literal["built-in", "calendar", "agent", "code"]:
     if ending in (".csv", ".tsv", ".txt", ".json"):
         return "calendar"
     if ending in (".py", ".xlsx", ".xls", ".ods"):
-        advice = f"name the policy in it, as in {name}:MyPolicy" if ending == ".py" else "save it as CSV"
+        advice = (
+            f"name the policy in it, as in {name}:MyPolicy" if ending == ".py" else "save it as CSV"
+        )
         raise InputError(f"{name}: {advice}")
     if ending == ".zip" or os.path.exists(name):  # noqa: PTH110
         return "agent"

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from baselines import DynamicProgram
+from calendar_env.arrays import Bools, Floats, sums_by
 from calendar_env.demand.base import Demand, Outcomes
-from calendar_env.arrays import Bools, Floats
 from calendar_env.errors import NotApplicableError, one_of, whole_number
 from calendar_env.exact import expected_revenue
 from calendar_env.files.text import PathLike, write_csv
@@ -44,7 +44,7 @@ class _PooledDemand(Demand):
         chances = np.concatenate(weighted) / self._instance.periods
         quantities = np.concatenate([part.quantities for part in parts])
         rows, group = np.unique(quantities[chances > 0], axis=0, return_inverse=True)
-        chances = np.bincount(group.ravel(), chances[chances > 0])
+        chances = sums_by(group.ravel(), chances[chances > 0])
         if offer.sum() > 1 or len(rows) <= MOST_POOLED:
             return Outcomes(chances, rows)
         first = np.linspace(0, len(rows), MOST_POOLED, endpoint=False).astype(int)
@@ -73,7 +73,10 @@ class StockSweep:
             rows: list[list[Any]] = [["demand", "policy", "peak_periods_of_stock", "ratio"]]
             for demand, curves in self.ratios.items():
                 for policy, curve in curves.items():
-                    rows += [[demand, policy, *pair] for pair in zip(self.stocks.tolist(), curve.tolist(), strict=True)]
+                    rows += [
+                        [demand, policy, *pair]
+                        for pair in zip(self.stocks.tolist(), curve.tolist(), strict=True)
+                    ]
             write_csv(path, rows)
             return
         with drawing(2.5 + 4.5 * len(self.ratios), 4.5) as figure:
@@ -82,7 +85,9 @@ class StockSweep:
                 for index, (policy, curve) in enumerate(curves.items()):
                     style = line_style(index) | {"markevery": (index % 5, 5), "linewidth": 1.2}
                     lines[policy] = axes.plot(self.stocks, 100 * curve, **style)[0]
-                axes.set(title=f"{demand.capitalize()} demand", xlabel="Stock, in periods of peak demand")
+                axes.set(
+                    title=f"{demand.capitalize()} demand", xlabel="Stock, in periods of peak demand"
+                )
             panels[0].set_ylabel("Share of the LP bound (%)")
             figure.legend(lines.values(), lines, loc="outside right center")
             figure.suptitle(printable(self.name, 80))
@@ -111,7 +116,10 @@ def stock_sweep(
     versions = {"stationary": instance}
     if len(instance.phases) > 1:
         pooled = (Phase(instance.periods, _PooledDemand(instance)),)
-        versions = {"stationary": dataclasses.replace(instance, phases=pooled), "seasonal": instance}
+        versions = {
+            "stationary": dataclasses.replace(instance, phases=pooled),
+            "seasonal": instance,
+        }
     ratios: dict[str, dict[str, Floats]] = {}
     for demand, version in versions.items():
         names = EVERYWHERE + (STATIONARY_ONLY if demand == "stationary" else [])

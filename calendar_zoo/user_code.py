@@ -69,7 +69,7 @@ def find(reference: str) -> Any:
 
 
 def check_exists(reference: str) -> None:
-    """Refuse a module or name that is not there. Code that raises is left to fail when it is run."""
+    """Refuse a module or name that is not there. Code that raises is left to fail later."""
     if path := source_file(reference):
         read_bytes(path)
     try:
@@ -90,4 +90,6 @@ def instantiate(target: Any, instance: Instance, options: dict[str, Any]) -> Any
         return target(**options)
     if inspect.isclass(target) or first == "instance":
         return target(instance, **options)
-    return partial(target, **options, **({"instance": instance} if "instance" in parameters else {}))
+    return partial(
+        target, **options, **({"instance": instance} if "instance" in parameters else {})
+    )

@@ -51,7 +51,7 @@ def _substitutability(instance: Instance) -> Check:
                 return Check(
                     False,
                     f"Assumption 1 (substitutability) fails: in phase {phase}, demand for product "
-                    f"{product} falls when {dropped} leaves offer {list(family.listed[larger[row]])}",
+                    f"{product} falls when {dropped} leaves {list(family.listed[larger[row]])}",
                 )
     return Check(True, "Assumption 1 (substitutability) holds")
 
@@ -88,7 +88,7 @@ def _served_share(law: Outcomes, points: Floats) -> Floats:
 
 
 def check_truncated_demand(instance: Source) -> Check:
-    """Assumption 2: whatever stock is left, it serves no less a share of demand at a higher price."""
+    """Assumption 2: any stock left serves no less a share of demand at a higher price."""
     instance, name = load_instance(instance), "Assumption 2 (truncated demand)"
     family, unknown = instance.family, Check(None, f"{name} cannot be checked: too many offers")
     for phase, item in itertools.product(range(len(instance.phases)), range(instance.n_items)):
@@ -107,7 +107,9 @@ def check_truncated_demand(instance: Source) -> Check:
         for high, low in _price_pairs(instance, item):
             comparable = instance.prices[high] > instance.prices[low] and laws[high] and laws[low]
             if comparable and (served[high].min(0) < served[low].max(0) - TOLERANCE).any():
-                return Check(False, f"{name} fails: in phase {phase}, for products {high} and {low}")
+                return Check(
+                    False, f"{name} fails: in phase {phase}, for products {high} and {low}"
+                )
     return Check(True, f"{name} holds")
 
 

@@ -118,7 +118,9 @@ def common_fault(instance: Instance) -> str | None:
     if np.isinf(_peaks(instance)).any():
         return "the theorems need demand with an upper limit"
     if (stock := scaled_stock(instance)) < 1:
-        return f"the theorems need stock for a period's largest demand (b >= 1), and b = {stock:.3g}"
+        return (
+            f"the theorems need stock for a period's largest demand (b >= 1), and b = {stock:.3g}"
+        )
     if _demands_two_prices(instance):
         return "a period's demand may hold two products of one item"
     if substitutes_dynamically(instance) and not has_unit_demand(instance):

@@ -24,7 +24,10 @@ class HalfBidPrice(GuaranteedPolicy):
         # Step 1: solve DLP-N for r*.
         self.bid_price = float(share(solve_lp(instance).value, 2 * instance.stock[0]))
         # Step 2: take the best margin over the bid price.
-        margins, phases = instance.prices - self.bid_price * (1 + 1e-12), range(len(instance.phases))
+        margins, phases = (
+            instance.prices - self.bid_price * (1 + 1e-12),
+            range(len(instance.phases)),
+        )
         offers = [best_offer(instance, phase, margins) for phase in phases]
         super().__init__(instance, [offers[phase] for phase in instance.phase_of])
         fault = common_fault(instance)

@@ -79,8 +79,8 @@ def _contenders(gains: Floats, states: int, sold_out: int, choices: Choices, lea
     for offer in range(len(needs)):
         gain = lead[offer] + allowance
         for term in range(np.uint64(first_term[offer]), np.uint64(first_term[offer + 1])):
-            move = np.uint64(moves[term])
-            gain += (abs(chances[term] - leading[move]) - leading[move]) * radius[move]
+            own = np.uint64(moves[term])
+            gain += (abs(chances[term] - leading[own]) - leading[own]) * radius[own]
         lead[offer] = gain
     lead[leader] = 1
 
@@ -114,7 +114,10 @@ def _step(later: Floats, now: Floats, sold_out: Ints, stencil: Stencil, choices:
     place, first = np.empty(len(stencil.sizes), dtype=np.int64), 0
     while first < rows:
         count = 0
-        while count < min(most_rows, rows - first) and sold_out[first + count, 0] == sold_out[first, 0]:
+        while (
+            count < min(most_rows, rows - first)
+            and sold_out[first + count, 0] == sold_out[first, 0]
+        ):
             locate(first + count, stencil.sizes, place)
             for move in range(moves):
                 row_gain(later, first + count, place, move, stencil, gains, count * last)
@@ -124,7 +127,9 @@ def _step(later: Floats, now: Floats, sold_out: Ints, stencil: Stencil, choices:
         at_end = _best_gains(end_gains, count, sold_out[first, last], choices)
         for row in range(count):
             for level in range(last):
-                now[first + row, level] = later[first + row, level] + best[np.uint64(row * last + level)]
+                now[first + row, level] = (
+                    later[first + row, level] + best[np.uint64(row * last + level)]
+                )
             now[first + row, last] = later[first + row, last] + at_end[row]
         first += count
 
@@ -140,7 +145,9 @@ class BellmanStep:
         if whole:
             moves, revenues = _without_prices(moves)
         self._sold_out, self._stencil = sold_out_bits(grid), make_stencil(moves, grid)
-        self._choices = _choices(moves.chances, revenues, offered_items(instance) * (dynamic or whole))
+        self._choices = _choices(
+            moves.chances, revenues, offered_items(instance) * (dynamic or whole)
+        )
 
     def __call__(self, later: Floats, out: Floats) -> None:
         rows = self._sold_out.shape

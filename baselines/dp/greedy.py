@@ -59,7 +59,13 @@ class JointGreedy:
     def _after(self, stock: Floats, quantities: Floats, prices: Floats, values: Floats) -> Floats:
         grid = self._grid
         return _after_moves(
-            stock, quantities.copy(), prices.copy(), values.ravel(), grid.stock, grid.steps, grid.sizes
+            stock,
+            quantities.copy(),
+            prices.copy(),
+            values.ravel(),
+            grid.stock,
+            grid.steps,
+            grid.sizes,
         )
 
     def value_of(self, stock: Floats, values: Floats) -> Floats:

@@ -76,7 +76,9 @@ def size_up(instance: Instance, resolution: int | None) -> Sizing:
         work = grid.states * per_state
     if work > MOST_WORK:
         raise _refusal(f"{work:.2g} operations, past the limit of {MOST_WORK:.0g}")
-    sliced = any(phase.demand.is_sliced(instance.family.largest, budget) for phase in instance.phases)
+    sliced = any(
+        phase.demand.is_sliced(instance.family.largest, budget) for phase in instance.phases
+    )
     return Sizing(grid, moves, work, grid.exact and not sliced)
 
 

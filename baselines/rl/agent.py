@@ -22,10 +22,12 @@ from calendar_env.instance import Instance
 from calendar_env.loading import Source, load_instance
 from calendar_env.offers import as_offer
 from calendar_env.policy import Policy, StaticPolicy
+from calendar_env.streams import uniforms
 
 FORMAT = 1
 ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
 FILE_IN_FOLDER = "agent.zip"
+DITHER_KEY = np.zeros(1, dtype=np.uint64)
 NO_THEOREM = "a trained agent comes with no proof"
 
 
@@ -42,9 +44,17 @@ class Network:
             signal = ACTIVATIONS[self.record["activation"]](signal @ weights.T + biases)
         return signal @ self.layers[-1][0].T + self.layers[-1][1]
 
-    def offers(self, actions: Actions, observations: Any, in_stock: Bools) -> Bools:
-        """What the highest-scoring actions play."""
+    def offers(self, actions: Actions, observations: Any, in_stock: Bools, period: int) -> Bools:
+        """What the highest-scoring actions play.
+
+        A "dithered" agent samples from its action probabilities instead, with random numbers that
+        the period fixes, so it too always answers an observation the same way.
+        """
         scores = self.scores(observations)
+        if self.record["dithered"]:
+            draws = uniforms(DITHER_KEY, period, np.arange(scores.shape[1])) + 2.0**-54
+            coins = actions.kind == "multi-binary" and not self.record["masked"]
+            scores -= np.log(1 / draws - 1 + 1e-300) if coins else np.log(1e-300 - np.log(draws))
         if self.record["masked"]:
             scores[~actions.masks(in_stock)] = -np.inf
         if isinstance(actions.space, spaces.MultiDiscrete):
@@ -70,7 +80,7 @@ class Agent(Policy):
     def offers(self, stock: Floats, period: int) -> Bools:
         time_left = np.full(len(stock), 1 - period / self.instance.periods)
         observations = np.column_stack([share(stock, self.instance.stock), time_left])
-        return self._network.offers(self._trained_on, observations, stock > 0)
+        return self._network.offers(self._trained_on, observations, stock > 0, period)
 
 
 class CalendarAgent(StaticPolicy):
@@ -80,10 +90,12 @@ class CalendarAgent(StaticPolicy):
 
     def __init__(self, instance: Instance, network: Network) -> None:
         self.record, kind = network.record, network.record["actions"]
-        time_left = 1 - np.arange(instance.periods)[:, None] / instance.periods
-        stocked = np.tile(instance.stock > 0, (instance.periods, 1))
-        offers = network.offers(make_actions(instance, kind), time_left, stocked)
-        super().__init__(instance, map(as_offer, offers))
+        actions, stocked = make_actions(instance, kind), instance.stock[None] > 0
+        calendar = [
+            as_offer(network.offers(actions, [[1 - period / instance.periods]], stocked, period)[0])
+            for period in range(instance.periods)
+        ]
+        super().__init__(instance, calendar)
         self.use_actions(kind)
 
 
@@ -143,10 +155,20 @@ def parse_network(content: bytes) -> Network:
         finite = all(np.isfinite(part).all() for layer in layers for part in layer)
         if len(numbers) or not layers or not finite or width != pairs * sum(record["action_sizes"]):
             raise InputError("weights.f32: does not hold the finite layers that agent.json lists")
+        record["dithered"] = bool(record["dithered"])
         one_of("observation", record["observation"], ["stock", "time"])
     except InputError:
         raise
-    except (zipfile.BadZipFile, zlib.error, LookupError, TypeError, ValueError, AttributeError, RuntimeError, EOFError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        RuntimeError,
+        EOFError,
+    ) as error:
         raise InputError(f"is not a whole agent file: {error!r:.100}") from None
     return Network(layers, record)
 

@@ -12,6 +12,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 from baselines.rl.agent import Network
 from baselines.rl.vec_env import CalendarVecEnv
@@ -26,6 +27,8 @@ ALGORITHMS: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "a2c": A2
 CHECKPOINT_FORMAT = 1
 REWARD_UNITS_PER_BOUND = 5
 FEWEST_UPDATES = 20
+PACE_GAIN = 4.0
+SHORT_SEASON, MOST_STAGGERED, PERIODS_PER_REWARD_UNIT = 60, 16, 4
 
 
 class _BeforeRollouts(BaseCallback):
@@ -38,6 +41,36 @@ class _BeforeRollouts(BaseCallback):
 
     def _on_step(self) -> bool:
         return True
+
+
+class _AgainstPace(BaseFeaturesExtractor):
+    """Each share of stock less the share of time, which is what decides a price; and the time.
+
+    The map is fixed and affine, so it folds into the first layer of a saved agent.
+    """
+
+    def __init__(self, observation_space: Any) -> None:
+        size = observation_space.shape[0]
+        super().__init__(observation_space, size)
+        weights, biases = PACE_GAIN * torch.eye(size), torch.zeros(size)
+        weights[:, -1] = -PACE_GAIN
+        weights[-1, -1], biases[-1] = 2, -1
+        self.register_buffer("weights", weights)
+        self.register_buffer("biases", biases)
+
+    def forward(self, observations: Any) -> Any:
+        return observations @ self.weights.T + self.biases
+
+
+def _training_env(instance: Instance, envs: int, record: dict[str, Any]) -> CalendarVecEnv:
+    spaces, bound = (record["actions"], record["observation"]), lp_bound(instance) or 1.0
+    if instance.periods <= SHORT_SEASON:
+        return CalendarVecEnv(instance, envs, *spaces, bound / REWARD_UNITS_PER_BOUND)
+    # In a long season a period's reward must not drown in the critic's noise, and copies in step
+    # would show each update only a sliver of the season.
+    unit = PERIODS_PER_REWARD_UNIT * bound / instance.periods
+    groups = min(MOST_STAGGERED, -(-instance.periods // SHORT_SEASON))
+    return CalendarVecEnv(instance, envs, *spaces, unit, groups, shaped=True)
 
 
 class Learner:
@@ -57,18 +90,36 @@ class Learner:
             while envs * rollout % batches:
                 batches -= 1
             options["batch_size"] = envs * rollout // batches
-        unit = lp_bound(instance) / REWARD_UNITS_PER_BOUND or 1.0
-        env = CalendarVecEnv(instance, envs, record["actions"], record["observation"], unit)
+        env = _training_env(instance, envs, record)
         self.model = ALGORITHMS[algorithm](
             "MlpPolicy",
             env,
             learning_rate=lambda remaining: rate * max(remaining, 0),
-            policy_kwargs={"net_arch": [whole_number("hidden", n, 1) for n in np.ravel(hidden)]},
+            policy_kwargs={
+                "net_arch": [whole_number("hidden", n, 1) for n in np.ravel(hidden)],
+                "features_extractor_class": _AgainstPace,
+            },
             seed=record["seed"],
             device="cpu",
             **options,
         )
         self.model.set_logger(Logger(None, []))
+        if record["actions"] != "discrete":
+            self._start_within_shelf(instance)
+
+    def _start_within_shelf(self, instance: Instance) -> None:
+        """Begin by asking for about what fits. Trimming would hide the cheaper items for good."""
+        family, bias = instance.family, self.model.policy.action_net.bias.data
+        if self.record["actions"] == "multi-discrete":
+            prices = np.bincount(instance.item_of)
+            on = np.minimum(max(family.largest, 0.5) / instance.n_items, prices / (prices + 1))
+            off = instance.first_product + np.arange(instance.n_items)
+            bias[off] = torch.tensor(np.log(prices * (1 - on) / on), dtype=bias.dtype)
+        else:
+            on = np.minimum(max(family.largest, 0.5) / instance.n_products, 0.5)
+            bias[slice(1, None, 2) if self.record["masked"] else slice(None)] = np.log(
+                on / (1 - on)
+            )
 
     @property
     def steps(self) -> int:
@@ -86,20 +137,25 @@ class Learner:
         finally:
             torch.set_num_threads(threads)
 
-    def network(self) -> Network:
-        """A copy of the layers that choose actions."""
+    def networks(self) -> list[Network]:
+        """A copy of the layers that choose actions, in each way that they can be played."""
         policy = self.model.policy
         if self.record["algorithm"] == "dqn":
-            modules = list(policy.q_net.q_net)
+            modules, inputs = list(policy.q_net.q_net), policy.q_net.features_extractor
         else:
             modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+            inputs = policy.features_extractor
         layers = [
             (module.weight.detach().double().numpy(), module.bias.detach().double().numpy())
             for module in modules
             if isinstance(module, torch.nn.Linear)
         ]
+        weights, biases = layers[0]
+        layers[0] = (weights @ inputs.weights.numpy(), biases + weights @ inputs.biases.numpy())
         activation = policy.activation_fn.__name__.lower()
-        return Network(layers, self.record | {"activation": activation, "trained_steps": self.steps})
+        record = self.record | {"activation": activation, "trained_steps": self.steps}
+        ways = [False] if self.record["algorithm"] == "dqn" else [False, True]
+        return [Network(layers, record | {"dithered": dithered}) for dithered in ways]
 
     def save_checkpoint(self, path: Path, history: dict[str, Any]) -> None:
         content = io.BytesIO()
@@ -113,7 +169,14 @@ class Learner:
             try:
                 state = torch.load(path, weights_only=True)
                 check_format(state["format"], CHECKPOINT_FORMAT)
-            except (RuntimeError, pickle.UnpicklingError, EOFError, LookupError, TypeError, OSError):
+            except (
+                RuntimeError,
+                pickle.UnpicklingError,
+                EOFError,
+                LookupError,
+                TypeError,
+                OSError,
+            ):
                 raise InputError("is not a whole checkpoint; delete it to start afresh") from None
             settings = [key for key in self.record if key not in ("versions", "instance")]
             if changed := [key for key in settings if state["record"].get(key) != self.record[key]]:

@@ -33,7 +33,7 @@ from policies.search import Optimized
 EVALUATIONS = 20
 # Training, choosing the best snapshot and the final score each meet different customers.
 VALIDATION_SEED, TEST_SEED = 2**60, 2**60 + 1
-VALIDATION_WORK, TEST_WORK = 600_000, 12_000_000  # periods times products
+VALIDATION_WORK, TEST_WORK = 300_000, 12_000_000  # periods times products
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +112,12 @@ def train(
             learner.save_checkpoint(checkpoint, history)
 
     def take_snapshot() -> None:
-        network, episodes = learner.network(), _episodes(instance, VALIDATION_WORK)
-        score = evaluate(instance, as_policy(instance, network), episodes, VALIDATION_SEED)
+        episodes = _episodes(instance, VALIDATION_WORK, 24)
+        scored = [
+            (evaluate(instance, as_policy(instance, network), episodes, VALIDATION_SEED), network)
+            for network in learner.networks()
+        ]
+        score, network = max(scored, key=lambda pair: pair[0].mean)
         if all(score.mean >= mean for _, mean, _ in history["curve"]):
             history["best"] = network_bytes(network)
         history["curve"].append((learner.steps, score.mean, score.stderr))
@@ -134,7 +138,7 @@ def train(
     best = parse_network(history["best"])
     best.record["curve"] = history["curve"]
     policy = as_policy(instance, best)
-    score = evaluate(instance, policy, _episodes(instance, TEST_WORK), TEST_SEED)
+    score = evaluate(instance, policy, _episodes(instance, TEST_WORK, 200), TEST_SEED)
     training = Training(policy, score.mean, score.stderr, lp_bound(instance), history["curve"])
     if out is not None and checkpoint is not None:
         save_network(best, out)
@@ -143,8 +147,8 @@ def train(
     return training
 
 
-def _episodes(instance: Instance, work: int) -> int:
-    return min(100_000, max(100, work // (instance.periods * instance.n_products)))
+def _episodes(instance: Instance, work: int, fewest: int) -> int:
+    return max(fewest, min(100_000, work // (instance.periods * instance.n_products)))
 
 
 def _record(
@@ -156,7 +160,9 @@ def _record(
     actions: str,
     hyperparameters: dict[str, Any],
 ) -> dict[str, Any]:
-    defaults = tomllib.loads(resources.files(__package__).joinpath("hyperparameters.toml").read_text())
+    defaults = tomllib.loads(
+        resources.files(__package__).joinpath("hyperparameters.toml").read_text()
+    )
     one_of("algorithm", algorithm, defaults)
     actions = make_actions(instance, actions).kind
     if algorithm == "dqn" and actions != "discrete":
@@ -190,8 +196,12 @@ def _draw_curve(instance: Instance, algorithm: str, training: Training, path: Pa
     with drawing(7, 4) as figure:
         axes = figure.subplots()
         margins = [1.96 * error for error in errors]
-        axes.errorbar(steps, means, margins, marker="o", markersize=3, label=f"{algorithm}, 95% interval")
-        for (name, value), colour, dashes in zip(references.items(), COLOURS[1:], [":", "--", "-."], strict=False):
+        axes.errorbar(
+            steps, means, margins, marker="o", markersize=3, label=f"{algorithm}, 95% interval"
+        )
+        for (name, value), colour, dashes in zip(
+            references.items(), COLOURS[1:], [":", "--", "-."], strict=False
+        ):
             if value is not None:
                 axes.axhline(value, color=colour, linestyle=dashes, label=name)
         axes.set(xlabel="Training steps", ylabel="Mean revenue", title=printable(instance.name, 70))

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from calendar_env import limits
-from calendar_env.arrays import Bools, Floats, Ints, distinct_rows
+from calendar_env.arrays import Bools, Floats, Ints, distinct_rows, sums_by
 from calendar_env.errors import InputError, TooLargeError
 from calendar_env.fields import Record, check_total
 from calendar_env.offers import OfferFamily, as_offer
@@ -165,11 +165,11 @@ def independent_sum(parts: Iterable[Outcomes], columns: int, most: int | None = 
 def _merged(probabilities: Floats, quantities: Floats, most: int | None) -> Outcomes:
     distinct, group = distinct_rows(quantities)
     if most is None or len(distinct) <= most:
-        return Outcomes(np.bincount(group, probabilities), distinct)
+        return Outcomes(sums_by(group, probabilities), distinct)
     width = quantities.max() / most ** (1 / quantities.shape[1])
     _, group = distinct_rows(np.ceil(quantities / width))
-    mass = np.bincount(group, probabilities)
-    sums = [np.bincount(group, probabilities * column) for column in quantities.T]
+    mass = sums_by(group, probabilities)
+    sums = [sums_by(group, probabilities * column) for column in quantities.T]
     return Outcomes(mass, np.transpose(sums) / mass[:, None])
 
 

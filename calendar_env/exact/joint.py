@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from calendar_env import limits
-from calendar_env.arrays import Bools, Floats, Ints, compiled, distinct_rows, share
+from calendar_env.arrays import Bools, Floats, Ints, compiled, distinct_rows, share, sums_by
 from calendar_env.dynamics import sell
 from calendar_env.errors import TooLargeError
 from calendar_env.exact.lattice import any_depletions
@@ -83,7 +83,7 @@ def _outcomes(instance: Instance, phase: int, lottery: Lottery, in_stock: Bools)
     law = np.concatenate([*parts, np.zeros((1, 1 + 2 * instance.n_items))])
     law[-1, 0] = max(1 - law[:, 0].sum(), 0)
     demands, place = distinct_rows(law[:, 1:])
-    return np.column_stack([np.bincount(place, law[:, 0]), demands])
+    return np.column_stack([sums_by(place, law[:, 0]), demands])
 
 
 def _room(instance: Instance, schedule: Schedule) -> int:

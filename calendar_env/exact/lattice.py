@@ -68,16 +68,23 @@ def telling_offers(instance: Instance, phase: int) -> tuple[tuple[Offer, ...], b
 @per_instance
 def any_depletions(instance: Instance) -> list[Depletion]:
     """Each item's depletion under any policy."""
-    laws, complete = [], True
+    laws: list[Floats] = []
+    complete = True
     for phase in range(len(instance.phases)):
         offers, shows_all = telling_offers(instance, phase)
         complete &= shows_all
         if in_single_units(instance, phase):
-            laws.append(np.column_stack([np.arange(instance.n_items), np.ones(instance.n_items)]))
+            laws.append(
+                np.column_stack(
+                    [np.arange(instance.n_items, dtype=float), np.ones(instance.n_items)]
+                )
+            )
         else:
             laws += [item_laws(instance).of(phase, offer) for offer in offers]
     found = depletions(instance, laws)
-    return found if complete else [each._replace(step=None) if each.reach else each for each in found]
+    return (
+        found if complete else [each._replace(step=None) if each.reach else each for each in found]
+    )
 
 
 def in_whole_units(instance: Instance) -> bool:

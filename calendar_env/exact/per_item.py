@@ -76,7 +76,9 @@ def totals_by_item(instance: Instance, schedule: Schedule) -> Floats:
     fine = max(8192, int(20 * instance.periods**0.75))
     on_lattice = np.array([fall.lattice_size <= LARGEST_LATTICE for fall in falls])
     sizes = np.where(on_lattice, [fall.lattice_size for fall in falls], fine + 1).astype(np.int64)
-    widths = np.where(on_lattice, [fall.step or 0 for fall in falls], [f.reach / fine for f in falls])
+    widths = np.where(
+        on_lattice, [fall.step or 0 for fall in falls], [f.reach / fine for f in falls]
+    )
     first_cell = np.concatenate([[0], sizes.cumsum()])
     cells = np.zeros((first_cell[-1], 2))
     cells[first_cell[:-1], 0] = instance.stock > 0

@@ -15,6 +15,7 @@ from calendar_env.files.text import (
     folded,
     from_text_cell,
     read_bytes,
+    with_decimal_mark,
 )
 from calendar_env.files.validation import inside
 from calendar_env.instance import Instance, Item
@@ -23,7 +24,17 @@ from calendar_env.schedule import Calendar
 OWN_COLUMNS = ["period", "label", "format"]
 OFF = {"", "-", "\u2013", "\u2014", "off"}
 # A code page is accepted only if the header then spells the instance's item names.
-CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "mac_roman"]
+CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp932",
+    "gbk",
+    "cp949",
+    "mac_roman",
+]
 HEADER_WITHIN = 50  # lines
 
 Row = tuple[int, list[str]]  # a line number and its cells
@@ -93,7 +104,7 @@ def _table(text: str) -> tuple[str, list[str], list[Row]]:
 
 
 def _own_column(instance: Instance, header: list[str], name: str) -> int | None:
-    """An item may have the same name. Ours is then the first such column, or for format the last."""
+    """If an item has the same name, ours is the first such column, or for format the last."""
     columns = [index for index, cell in enumerate(header) if folded(cell) == name]
     if len(columns) <= sum(folded(item.name) == name for item in instance.items):
         return None
@@ -125,14 +136,18 @@ def _columns(instance: Instance, header: list[str], rows: list[Row]) -> tuple[in
             raise InputError(f"the column {cell!r} is there twice")
         if cell.strip() or (index > own[0] and any(cells[index].strip() for _, cells in rows)):
             known = missing or [*columns, *OWN_COLUMNS]
-            raise InputError(f"column {index + 1}, {cell!r}, is not an item; {suggestion(cell, known)}")
+            raise InputError(
+                f"column {index + 1}, {cell!r}, is not an item; {suggestion(cell, known)}"
+            )
     if missing:
         raise InputError(f"has no column for the item {missing[0]!r}; an empty one keeps it off")
     return own[0], [columns[item.name] for item in instance.items]
 
 
 def _whole(cell: str) -> int | None:
-    match = re.fullmatch(r"(\d{1,9}|\d{1,3}(?:[,.\s']\d{3})+)(?:[.,]0{1,2})?", cell.strip(), re.ASCII)
+    match = re.fullmatch(
+        r"(\d{1,9}|\d{1,3}(?:[,.\s']\d{3})+)(?:[.,]0{1,2})?", cell.strip(), re.ASCII
+    )
     return int(re.sub(r"\D", "", match[1])) if match and len(match[1]) < 20 else None
 
 
@@ -152,7 +167,8 @@ def _calendar(
             period = _whole(cells[period_column])
             if period is None or not 1 <= period <= instance.periods:
                 raise InputError(
-                    f"period: must be from 1 to {instance.periods}, got {cells[period_column]!r:.40}"
+                    f"period: must be from 1 to {instance.periods}, "
+                    f"got {cells[period_column]!r:.40}"
                 )
             if period in offers:
                 raise InputError(f"period: {period} has an earlier row")
@@ -170,11 +186,11 @@ def _place(item: Item, text: str, delimiter: str) -> int:
     number = "".join(c for c in number if unicodedata.category(c) != "Sc" and not c.isspace())
     number = re.sub(r"^[A-Z]{1,3}(?=\d)|[A-Z]{3}$|['\u2019]", "", number)
     readings = []
-    for point, group in [".,", ",."] if delimiter != ";" else [",.", ".,"]:
-        pattern = rf"(\d{{1,3}}(?:[{group}]\d{{2,3}})*[{group}]\d{{3}}|\d*)(?:[{point}](\d*))?([eE][-+]?\d+)?"
-        if (match := re.fullmatch(pattern, number, re.ASCII)) and (match[1] or match[2]):
-            decimals = len(match[2] or "") if not match[3] else 0
-            readings.append((float(number.replace(group, "").replace(point, ".")), decimals))
+    for point in ",." if delimiter == ";" else ".,":
+        if (value := with_decimal_mark(number, point)) is not None:
+            readings.append(
+                (value, 0 if "e" in number.lower() else len(number.partition(point)[2]))
+            )
     for rounding in (False, True):
         for value, decimals in readings:
             slack = 0.5001 * 10.0**-decimals if rounding and decimals > 1 else 0

@@ -74,7 +74,9 @@ def _phase(table: object, place: str) -> Phase:
     kind = KINDS[table["demand"]]
     check_keys(table, own + keys_of(kind), f"{place}.")
     demand = build(kind, {key: table[key] for key in table if key not in own}, place)
-    return build(Phase, {key: table[key] for key in own if key in table} | {"demand": demand}, place)
+    return build(
+        Phase, {key: table[key] for key in own if key in table} | {"demand": demand}, place
+    )
 
 
 def _plain(value: Any) -> Any:
@@ -117,7 +119,9 @@ def save_instance(instance: Instance, path: PathLike) -> None:
         write_atomically(path, tomli_w.dumps(document))
     else:
         text = json.dumps(document, ensure_ascii=False, indent=1)
-        write_atomically(path, _NUMBER_LIST.sub(lambda found: json.dumps(json.loads(found[0])), text) + "\n")
+        write_atomically(
+            path, _NUMBER_LIST.sub(lambda found: json.dumps(json.loads(found[0])), text) + "\n"
+        )
 
 
 @per_instance

@@ -5,6 +5,7 @@ import csv
 import io
 import json
 import os
+import re
 import secrets
 import shutil
 import unicodedata
@@ -73,6 +74,25 @@ def read_text(path: PathLike) -> str:
 def folded(text: str) -> str:
     """A name without the differences that people do not mean: case, spacing and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def _number_form(point: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group}]\d{{2,3}})*[{group}]\d{{3}}"
+    return re.compile(rf"((?:{grouped}|\d+)(?:[{point}]\d*)?|[{point}]\d+)([eE][-+]?\d+)?")
+
+
+_NUMBER_FORMS = {".": _number_form(".", ","), ",": _number_form(",", ".")}
+
+
+def with_decimal_mark(digits: str, point: str) -> float | None:
+    """The number that `digits` are if `point` is the decimal mark, or None if they are none.
+
+    >>> [with_decimal_mark(text, ",") for text in ("1.234", "1,234", "1.5")]
+    [1234.0, 1.234, None]
+    """
+    if not _NUMBER_FORMS[point].fullmatch(digits):
+        return None
+    return float(digits.replace("," if point == "." else ".", "").replace(point, "."))
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -21,8 +21,11 @@ USUAL_NAMES = {
         r"(?!.*(rival|comp|other|list|regular|base|cost|total)).*\bprice\b.*",
     ],
     "units": [
-        r"(total )?(units?|quantity|qty|volume)( sold)?|(sales|sold) (units|qty|quantity|volume)|unit sales",
-        r"total .*\bunits|sold|demand|move|menge|absatz|quantité|cantidad|unidades|aantal",
+        r"(total )?(units|quantity|qty|volume)( sold)?|unit sales"
+        r"|(sales|sold) (units|qty|quantity|volume)",
+        r"total .+ and .+ units|units? total|sold|demand|move"
+        r"|menge|absatz|quantité|cantidad|unidades|aantal",
+        r"(.* )?(units|quantity|qty)( sold)?",
         r"sales",
     ],
     "stockout": [r"(is )?(stock ?outs?|out of stock|oos|sold ?out)( flag)?"],
@@ -82,22 +85,27 @@ def find_named(header: list[str], name: str, flag: str) -> int:
     for spelling in (str.strip, folded, _words):
         places = [place for place, cell in enumerate(header) if spelling(cell) == spelling(name)]
         if len(places) > 1:
-            raise InputError(f"{flag}: {len(places)} columns are named {name!r}; rename all but one")
+            raise InputError(
+                f"{flag}: {len(places)} columns are named {name!r}; rename all but one"
+            )
         if places:
             return places[0]
-    raise InputError(f"{flag}: there is no column {name!r}; {suggestion(name, filter(None, header))}")
+    raise InputError(
+        f"{flag}: there is no column {name!r}; {suggestion(name, filter(None, header))}"
+    )
 
 
 def _matching(header: list[str], pattern: str, taken: set[int]) -> list[int]:
-    return [
-        place
-        for place, cell in enumerate(header)
-        if place not in taken
-        and any(re.fullmatch(pattern, form) for form in (_words(cell), _words(cell.lower())))
-    ]
+    fits = (
+        re.fullmatch(pattern, _words(name)) or re.fullmatch(pattern, _words(name.lower()))
+        for name in header
+    )
+    return [place for place, match in enumerate(fits) if match and place not in taken]
 
 
-def find_columns(cells: Sequence[object], wanted: Wanted, needed: Sequence[str] = NEEDED) -> Columns:
+def find_columns(
+    cells: Sequence[object], wanted: Wanted, needed: Sequence[str] = NEEDED
+) -> Columns:
     """Raises `InputError` if `cells` is not a header with all that is `needed`."""
     header = ["" if cell is None else str(cell).strip() for cell in cells]
     roles = {

@@ -33,10 +33,16 @@ def monotone_curve(prices: Floats, raw: Floats) -> Curve:
     return Curve(prices, raw, breakpoints, sizes[::-1].cumsum()[::-1] * raw.mean())
 
 
-def weekly_curves(model: Blend, weeks: Inputs, seen: Floats) -> list[Curve]:
-    """A curve for each week, spanning the `seen` prices and that week's own."""
+def weekly_curves(
+    model: Blend, weeks: Inputs, seen: Floats, lags: tuple[int, ...] = ()
+) -> list[Curve]:
+    """A curve for each week, spanning the `seen` prices and that week's own.
+
+    The features in `lags` follow the price, which gives demand once that price has been held.
+    """
     low, high = np.minimum(weeks.prices, seen.min()), np.maximum(weeks.prices, seen.max())
     prices = np.geomspace(low, np.maximum(high, low * 1.001), SAMPLES, axis=1)
     repeated = weeks.rows(np.repeat(np.arange(len(prices)), SAMPLES))
+    repeated.features[:, lags] = np.log(prices).reshape(-1, 1)
     raw = model.units(repeated._replace(prices=prices.ravel())).reshape(prices.shape)
     return [monotone_curve(*week) for week in zip(prices, np.maximum(raw, 1e-300), strict=True)]

@@ -18,9 +18,16 @@ ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 EXCEL_EPOCH = datetime.date(1899, 12, 30).toordinal()
 
 _TIME = r"(?:[T\s,]+\d{1,2}[:.]\d{2}.*)?"
-_NUMERIC = re.compile(rf"(\d{{1,4}})\s?[-/.年\s]\s?(\d{{1,2}})\s?[-/.月\s]\s?(\d{{1,4}})[.日]?{_TIME}", re.ASCII)
-_ISO_WEEK = re.compile(r"(\d{4})[-/\s]?(?:w|wk|kw|week)\s?(\d{1,2})(?:-(\d))?", re.ASCII | re.IGNORECASE)
-_WEEK_NUMBER = re.compile(r"(?:(?:w|wk|kw|week)\.?\s?)?(\d{1,8}|\d{1,3}[,.]\d{3})(?:[.,]0{1,2})?", re.ASCII | re.IGNORECASE)
+_NUMERIC = re.compile(
+    rf"(\d{{1,4}})\s?[-/.年\s]\s?(\d{{1,2}})\s?[-/.月\s]\s?(\d{{1,4}})[.日]?{_TIME}", re.ASCII
+)
+_ISO_WEEK = re.compile(
+    r"(\d{4})[-/\s]?(?:w|wk|kw|week)\s?(\d{1,2})(?:-(\d))?", re.ASCII | re.IGNORECASE
+)
+_WEEK_NUMBER = re.compile(
+    r"(?:(?:w|wk|kw|week)\.?\s?)?(\d{1,8}|\d{1,3}[,.]\d{3})(?:[.,]0{1,2})?",
+    re.ASCII | re.IGNORECASE,
+)
 
 
 def _day(year: int, month: int, day: int) -> float:
@@ -63,7 +70,12 @@ def _readings(cell: object) -> tuple[float, ...]:
         with contextlib.suppress(ValueError, OverflowError):
             # Two defaults show whether the text gives the whole date by itself.
             first, second = (
-                parser.parse(text, default=datetime.datetime(year, year % 12, year % 28), dayfirst=True, ignoretz=True)
+                parser.parse(
+                    text,
+                    default=datetime.datetime(year, year % 12, year % 28),
+                    dayfirst=True,
+                    ignoretz=True,
+                )
                 for year in (2001, 2002)
             )
             if first.date() == second.date():

@@ -29,7 +29,9 @@ class SiblingPrices:
         logs = pd.DataFrame({k: np.log(each.table["price"]) for k, each in enumerate(histories)})
         # Each is measured from its own first prices, so series that come and go shift nothing.
         first = logs.apply(lambda column: column.dropna().iloc[:13].mean())
-        self._moves = (logs - first).sort_index().set_axis([each.name for each in histories], axis=1)
+        self._moves = (
+            (logs - first).sort_index().set_axis([each.name for each in histories], axis=1)
+        )
         self._total, self._count = self._moves.sum(axis=1), self._moves.count(axis=1)
 
     def of(self, name: str) -> pd.Series:
@@ -46,14 +48,18 @@ class Candidates:
         extras: The columns of the lags, and of the siblings: each set stays or goes as one.
     """
 
-    def __init__(self, history: History, siblings: pd.Series, timeline: Timeline, known: int) -> None:
+    def __init__(
+        self, history: History, siblings: pd.Series, timeline: Timeline, known: int
+    ) -> None:
         """Only the first `known` weeks decide which features vary, and what fills their blanks."""
         self._history, self._timeline = history, timeline
         weeks, logs = history.table.index, np.log(history.table["price"])
         varying = history.features.loc[:, history.features.iloc[:known].nunique() > 1]
         parts = [varying[name] for name in varying]
         parts += [
-            pd.Series(logs.reindex(weeks - lag).to_numpy(), weeks, name=f"price {lag} weeks before").fillna(logs)
+            pd.Series(
+                logs.reindex(weeks - lag).to_numpy(), weeks, name=f"price {lag} weeks before"
+            ).fillna(logs)
             for lag in LAGS
         ]
         self.own = varying.shape[1]
@@ -67,10 +73,12 @@ class Candidates:
 
     def past(self) -> Inputs:
         table = self._history.table
-        return Inputs(self._timeline.years(table.index), table["price"].to_numpy(), self._table.to_numpy())
+        return Inputs(
+            self._timeline.years(table.index), table["price"].to_numpy(), self._table.to_numpy()
+        )
 
     def future(self, weeks: Ints, given: pd.DataFrame, needed: set[int]) -> Inputs:
-        """Features as `given`, or else forecast. Lagged prices depend on the plan, so are typical."""
+        """Features as `given`, or else forecast. Lagged prices are left to the plan."""
         features = np.tile(self._table.iloc[-YEAR:].median().to_numpy(), (len(weeks), 1))
         for column in needed - set(self.extras[0]):
             name = self.names[column]
@@ -110,7 +118,9 @@ def _future_columns(cells: list[object], sales: Sales) -> Columns:
     by = sales._layout.by if all(folded(name) in header for name in sales._layout.by) else ()
     features = sorted(name for name in names if folded(name) in header)
     if not features:
-        raise InputError(f"has a column for none of the features ({', '.join(sorted(names)) or 'there are none'})")
+        raise InputError(
+            f"has no column for any feature ({', '.join(sorted(names)) or 'there are none'})"
+        )
     date = sales._layout.date if folded(sales._layout.date) in header else None
     found = find_columns(cells, Wanted(date, by=by, features=features), needed=["date"])
     roles = {role: place for role, place in found.roles.items() if role in ("date", "year")}

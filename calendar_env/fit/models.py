@@ -27,8 +27,8 @@ class Inputs(NamedTuple):
 @dataclass(frozen=True)
 class ElasticitySettings:
     features: tuple[int, ...] = ()
-    harmonics: int = 3
-    stiffness: float = 3.0  # how slowly the level may drift
+    harmonics: int = 2
+    stiffness: float = 20.0  # how slowly the level may drift
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,12 @@ class ElasticityModel:
     def __init__(self, inputs: Inputs, units: Floats, settings: ElasticitySettings) -> None:
         self._settings = settings
         span = np.ptp(inputs.years)
-        self._knots = np.linspace(inputs.years.min(), inputs.years.max(), int(span / KNOT_YEARS) + 2)
-        self._usual = np.column_stack([np.log(inputs.prices), inputs.features[:, settings.features]])
+        self._knots = np.linspace(
+            inputs.years.min(), inputs.years.max(), int(span / KNOT_YEARS) + 2
+        )
+        self._usual = np.column_stack(
+            [np.log(inputs.prices), inputs.features[:, settings.features]]
+        )
         self._harmonics = settings.harmonics if span > 0.9 else 0  # a season must be seen whole
         design, levels = self._design(inputs), len(self._knots)
         order = np.tile(np.arange(1, self._harmonics + 1), 2)
@@ -71,10 +75,15 @@ class ElasticityModel:
         logs, weights = _log_units(units), np.ones(len(units))
         targets = logs
         for _ in range(12):  # reweighted least squares
-            self._coefficients = np.linalg.solve(design.T * weights @ design + penalty, design.T * weights @ targets)
+            self._coefficients = np.linalg.solve(
+                design.T * weights @ design + penalty, design.T * weights @ targets
+            )
             fitted = (design @ self._coefficients).clip(logs.min() - 10, logs.max() + 3)
             if counts:  # logs would distort small counts, so fit them as Poisson
-                targets, weights = fitted + units / np.exp(fitted) - 1, np.exp(fitted) / units.mean()
+                targets, weights = (
+                    fitted + units / np.exp(fitted) - 1,
+                    np.exp(fitted) / units.mean(),
+                )
             else:
                 misses = np.abs(logs - fitted) + 1e-9
                 weights = np.minimum(1, HUBER * 1.4826 * np.median(misses) / misses)
@@ -89,9 +98,13 @@ class ElasticityModel:
         level = [np.interp(inputs.years, self._knots, bump) for bump in np.eye(len(self._knots))]
         # A feature is not trusted beyond the range it was seen in.
         seen = self._usual[:, 1:]
-        features = inputs.features[:, self._settings.features].clip(seen.min(axis=0), seen.max(axis=0))
+        features = inputs.features[:, self._settings.features].clip(
+            seen.min(axis=0), seen.max(axis=0)
+        )
         effects = np.column_stack([np.log(inputs.prices), features]) - self._usual.mean(axis=0)
-        return np.column_stack([*level, effects / self._spread(), _waves(inputs.years, self._harmonics)])
+        return np.column_stack(
+            [*level, effects / self._spread(), _waves(inputs.years, self._harmonics)]
+        )
 
     def predict(self, inputs: Inputs) -> Floats:
         return self._design(inputs) @ self._coefficients
@@ -106,7 +119,9 @@ class ForestModel:
         from sklearn.ensemble import RandomForestRegressor
 
         self._settings, self._origin = settings, inputs.years.min()
-        self._forest = RandomForestRegressor(trees, min_samples_leaf=settings.leaf, random_state=seed)
+        self._forest = RandomForestRegressor(
+            trees, min_samples_leaf=settings.leaf, random_state=seed
+        )
         self._unit = np.median(units[units > 0])  # so that the user's units change no split
         self._forest.fit(self._design(inputs), _log_units(units / self._unit).round(9))
 
@@ -135,7 +150,9 @@ class Recipe:
 class Blend:
     """A weighted mean of the two models' log demand."""
 
-    def __init__(self, inputs: Inputs, units: Floats, recipe: Recipe, seed: int, trees: int = TREES) -> None:
+    def __init__(
+        self, inputs: Inputs, units: Floats, recipe: Recipe, seed: int, trees: int = TREES
+    ) -> None:
         self._parts: list[tuple[float, ElasticityModel | ForestModel]] = []
         if weight := recipe.forest_weight:
             self._parts.append((weight, ForestModel(inputs, units, recipe.forest, seed, trees)))

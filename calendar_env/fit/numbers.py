@@ -10,8 +10,24 @@ import numpy as np
 
 from calendar_env.arrays import Floats
 from calendar_env.errors import InputError
+from calendar_env.files.text import with_decimal_mark
 
-BLANKS = {"", "-", "--", "\u2013", "\u2014", ".", "?", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
+BLANKS = {
+    "",
+    "-",
+    "--",
+    "\u2013",
+    "\u2014",
+    ".",
+    "?",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "<na>",
+}
 FLAGS = {
     **dict.fromkeys(["true", "yes", "y", "t", "x", "ja", "oui", "wahr"], 1.0),
     **dict.fromkeys(["false", "no", "n", "f", "nein", "non", "falsch"], 0.0),
@@ -24,11 +40,6 @@ _DRESSED = re.compile(
     rf"([0-9.,](?:[0-9.,'\u2019\s]*[0-9.,])?)([eE][-+]?[0-9]+)?\s*(%)?\s*{_CURRENCY}\s*([-)])?"
 )
 _SPACERS = re.compile(r"['\u2019\s](?=\d{3}(?!\d))")
-_GROUPED = r"[1-9]\d{{0,2}}(?:[{0}]\d{{2,3}})*[{0}]\d{{3}}"
-_WITH_MARK = {
-    point: re.compile(rf"(?:{_GROUPED.format(group)}|\d+)(?:[{point}]\d*)?|[{point}]\d+")
-    for point, group in (".,", ",.")
-}
 
 
 def _digits(cell: str) -> tuple[str, float] | None:
@@ -46,10 +57,10 @@ def _marks(cell: object) -> str:
     """The decimal marks with which a cell makes sense, if it has any marks at all."""
     if not isinstance(cell, str) or ("." not in cell and "," not in cell):
         return ""
-    digits = (_digits(cell) or [""])[0]
-    if str(digits).isdigit():
+    digits, _ = _digits(cell) or ("", 1)
+    if digits.isdigit():
         return ""
-    return "".join(point for point, form in _WITH_MARK.items() if form.fullmatch(str(digits)))
+    return "".join(point for point in ".," if with_decimal_mark(digits, point) is not None)
 
 
 def shown_mark(cells: Iterable[object]) -> str | None:
@@ -57,7 +68,9 @@ def shown_mark(cells: Iterable[object]) -> str | None:
     return next((marks for marks in map(_marks, cells) if len(marks) == 1), None)
 
 
-def decimal_mark(name: str, cells: Sequence[object], elsewhere: set[str], delimiter: str | None) -> str:
+def decimal_mark(
+    name: str, cells: Sequence[object], elsewhere: set[str], delimiter: str | None
+) -> str:
     """A column's decimal mark, from its own cells, or else from the file's other columns."""
     if mark := shown_mark(cells):
         return mark
@@ -80,15 +93,14 @@ def _number(cell: object, point: str) -> float:
     if cell.strip().casefold() in BLANKS:
         return math.nan
     digits, factor = _digits(cell) or ("", 1)
-    if not _WITH_MARK[point].fullmatch(digits):
-        return UNREADABLE
-    return float(digits.replace("," if point == "." else ".", "").replace(point, ".")) * factor
+    number = with_decimal_mark(digits, point)
+    return UNREADABLE if number is None else number * factor
 
 
 def parse_numbers(cells: Sequence[object], point: str, flags: bool = False) -> Floats:
     """NaN for a blank, and `UNREADABLE` for anything else that is not a number."""
     numbers = np.array([_number(cell, point) for cell in cells], dtype=float)
     numbers[np.abs(numbers) > 1e30] = UNREADABLE
-    for index in np.flatnonzero(numbers == UNREADABLE) if flags else ():
+    for index in np.flatnonzero(numbers == UNREADABLE).tolist() if flags else ():
         numbers[index] = FLAGS.get(str(cells[index]).strip().casefold(), UNREADABLE)
     return numbers

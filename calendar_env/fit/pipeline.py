@@ -37,7 +37,7 @@ class Fit:
     notes: tuple[str, ...]
 
     def save(self, folder: PathLike) -> dict[str, Path]:
-        """Write `holdout.csv`, and each series' instance and picture. Returns the instances' paths."""
+        """Write `holdout.csv`, and each series' picture and instance, whose paths it returns."""
         paths: dict[str, Path] = {}
         rows: list[Sequence[object]] = [["series", "period", "actual", "predicted"]]
         taken: set[str] = set()
@@ -52,7 +52,10 @@ class Fit:
 
 def _file_stem(name: str, taken: set[str]) -> str:
     """Letters and digits of any script, and nothing that a path or a shell gives meaning to."""
-    kept = (c if unicodedata.category(c)[0] in "LMN" else " " for c in unicodedata.normalize("NFC", name))
+    kept = (
+        c if unicodedata.category(c)[0] in "LMN" else " "
+        for c in unicodedata.normalize("NFC", name)
+    )
     stem = "-".join("".join(kept)[:50].split()).lower() or "series"
     if re.fullmatch(RESERVED_NAMES, stem):
         stem += "-series"
@@ -109,7 +112,9 @@ def fit_sales(
     one_of("model", model, MODELS)
     if prices is not None:
         whole_number("the count of prices", len(prices), 1, MOST_PRICES)
-        prices = sorted({real_number("prices", price, 1e-30, 1e30) for price in prices}, reverse=True)
+        prices = sorted(
+            {real_number("prices", price, 1e-30, 1e30) for price in prices}, reverse=True
+        )
     sales = sales if isinstance(sales, Sales) else read_sales(sales)
     timeline, last_week = sales._layout[:2]
     settings = Settings(
@@ -121,7 +126,9 @@ def fit_sales(
         stock=None if stock is None else real_number("stock", stock, 0, 1e30),
         seed=whole_number("seed", seed, 0, 2**32 - 1),
     )
-    filtered = _filtered(sales, real_number("revenue_share", revenue_share, 1e-9, 1), drop_new, last_week)
+    filtered = _filtered(
+        sales, real_number("revenue_share", revenue_share, 1e-9, 1), drop_new, last_week
+    )
     given = {} if future is None else read_future(future, sales)
     chosen = [history for history in sales.histories if history.name not in filtered]
     siblings, fits, failed = SiblingPrices(sales.histories), [], dict(sales.failed)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from calendar_env.errors import InputError, one_of, whole_number
 from calendar_env import limits
+from calendar_env.errors import InputError, one_of, whole_number
 from calendar_env.files.text import PathLike
 from calendar_env.files.validation import inside
 from calendar_env.fit.columns import Wanted, find_columns
@@ -60,7 +60,11 @@ class Sales:
             for each in self.histories
         ]
         names = [each.name for each in self.histories]
-        return pd.concat(parts, keys=names, names=["series"]).reset_index("series").reset_index(drop=True)
+        return (
+            pd.concat(parts, keys=names, names=["series"])
+            .reset_index("series")
+            .reset_index(drop=True)
+        )
 
 
 def name_of(source: PathLike | pd.DataFrame) -> str:
@@ -120,9 +124,13 @@ def read_sales(
         owners[name] = groups[0] or name
         try:
             if len(groups) > 1:
-                raise InputError(f"it is in several groups, such as {groups[0]!r} and {groups[1]!r}; see --by")
+                raise InputError(
+                    f"it is in several groups, such as {groups[0]!r} and {groups[1]!r}; see --by"
+                )
             if name not in failed:
-                history = weekly_history(name, own, rows.features.loc[own.index], timeline, duplicates)
+                history = weekly_history(
+                    name, own, rows.features.loc[own.index], timeline, duplicates
+                )
                 members.setdefault(owners[name], []).append(history)
         except InputError as error:
             failed[name] = str(error)
@@ -137,14 +145,23 @@ def read_sales(
         raise InputError(f"{name_of(source)}: {first_failure(failed)}")
     notes = [f"columns used: {columns.describe()}", *rows.notes]
     if timeline.daily:
-        notes.append(f"daily rows were summed to weeks that end on {WEEKDAYS[timeline.offset - 1].title()}; see --week-ends")
+        notes.append(
+            f"daily rows were summed to weeks that end on "
+            f"{WEEKDAYS[timeline.offset - 1].title()}; see --week-ends"
+        )
     keys = [columns.roles["group"]] if group else columns.by
     date, *names = (columns.header[place] for place in [columns.roles["date"], *keys])
-    last_week = int(timeline.weeks(rows.table["day"][~rows.table["series"].isin(rows.faults)].max()))
+    last_week = int(
+        timeline.weeks(rows.table["day"][~rows.table["series"].isin(rows.faults)].max())
+    )
     layout = Layout(timeline, last_week, date, tuple(names), decimal, date_order)
     return Sales(histories, failed, tuple(notes), layout)
 
 
 def first_failure(failed: dict[str, str]) -> str:
     name, reason = next(iter(failed.items()))
-    return reason if len(failed) == 1 else f"none of the {len(failed)} series can be used; {name}: {reason}"
+    return (
+        reason
+        if len(failed) == 1
+        else f"none of the {len(failed)} series can be used; {name}: {reason}"
+    )

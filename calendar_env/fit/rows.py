@@ -51,7 +51,9 @@ def _as_name(cell: object) -> str:
 def _names(codes: Ints, cells: list[Any]) -> pd.Categorical:
     """Spellings that differ in case or spacing are one name, shown in its commonest spelling."""
     names, uses = [_as_name(cell) for cell in cells], Counter[str]()
-    for name, count in zip(names, np.bincount(codes % len(cells), minlength=len(cells)), strict=True):
+    for name, count in zip(
+        names, np.bincount(codes % len(cells), minlength=len(cells)), strict=True
+    ):
         uses[name] += count
     commonest = {folded(name): name for name in sorted(uses, key=lambda name: (uses[name], name))}
     place, shown = pd.factorize(np.array([commonest[folded(name)] for name in names], dtype=object))
@@ -87,8 +89,12 @@ def parse_rows(sheet: Sheet, decimal: str | None, date_order: str | None) -> Row
     days = np.append(days, np.nan)[codes]
     if not dated and "year" in roles and not np.nanmax(days) > 7 * 53:
         codes, cells = distinct[roles["year"]]
-        pairs, place = np.unique(np.nan_to_num([parse_numbers(cells, ".")[codes], days / 7]).T, axis=0, return_inverse=True)
-        days, dated = np.array([week_ending(*pair) for pair in pairs])[place.ravel()], True
+        pairs, pair_of = np.unique(
+            np.nan_to_num([parse_numbers(cells, ".")[codes], days / 7]).T,
+            axis=0,
+            return_inverse=True,
+        )
+        days, dated = np.array([week_ending(*pair) for pair in pairs])[pair_of.ravel()], True
 
     table = pd.DataFrame({"day": days}, index)
     table["series"] = _joined([_names(*distinct[place]) for place in columns.by], len(index))
@@ -97,19 +103,33 @@ def parse_rows(sheet: Sheet, decimal: str | None, date_order: str | None) -> Row
     for role in roles.keys() & {"price", "units", "stockout"}:
         table[role] = numbers[roles[role]]
     rows = Rows(table, pd.DataFrame(index=index), dated, notes=list(sheet.notes))
-    data = _data_rows(sheet, table, [numbers[place] for place in numeric or columns.features], rows.notes)
-    unreadable = {roles["date"]: np.isnan(days)} | {place: numbers[place] == UNREADABLE for place in numeric}
+    data = _data_rows(
+        sheet, table, [numbers[place] for place in numeric or columns.features], rows.notes
+    )
+    unreadable = {roles["date"]: np.isnan(days)} | {
+        place: numbers[place] == UNREADABLE for place in numeric
+    }
     for place in columns.features:
-        wrong, filled = (numbers[place][data] == UNREADABLE).sum(), (~np.isnan(numbers[place][data])).sum()
+        wrong, filled = (
+            (numbers[place][data] == UNREADABLE).sum(),
+            (~np.isnan(numbers[place][data])).sum(),
+        )
         if 2 * wrong > filled:
-            rows.features = rows.features.join(_levels(header[place], _names(*distinct[place]), data, index))
+            rows.features = rows.features.join(
+                _levels(header[place], _names(*distinct[place]), data, index)
+            )
         else:
-            rows.features[header[place]], unreadable[place] = numbers[place], numbers[place] == UNREADABLE
+            rows.features[header[place]], unreadable[place] = (
+                numbers[place],
+                numbers[place] == UNREADABLE,
+            )
     for place, wrong in unreadable.items():
         what = "a date or a week number" if place == roles["date"] else "a number"
         for row, series in table["series"][wrong & data].drop_duplicates().items():
             cell = sheet.cells[place][row] or ""
-            rows.faults.setdefault(series, f"row {row}: {header[place]}: {cell!r:.40} is not {what}")
+            rows.faults.setdefault(
+                series, f"row {row}: {header[place]}: {cell!r:.40} is not {what}"
+            )
     rows.table, rows.features = table[data], rows.features[data]
     if rows.table.empty:
         raise InputError(f"{header[roles['date']]}: no row has a date or a week number")
@@ -133,5 +153,9 @@ def _levels(name: str, names: pd.Categorical, data: Any, index: pd.Index) -> pd.
     """A feature of text, such as the name of a holiday, as a column of flags for each value."""
     levels = sorted(level for level in set(names[data]) if folded(level) not in BLANKS)
     if len(levels) > MOST_LEVELS:
-        raise InputError(f"--feature: {name!r} is text with more than {MOST_LEVELS} different values")
-    return pd.DataFrame({f"{name}={folded(level)}": 1.0 * (names == level) for level in levels}, index)
+        raise InputError(
+            f"--feature: {name!r} is text with more than {MOST_LEVELS} different values"
+        )
+    return pd.DataFrame(
+        {f"{name}={folded(level)}": 1.0 * (names == level) for level in levels}, index
+    )

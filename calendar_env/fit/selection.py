@@ -21,8 +21,8 @@ from calendar_env.fit.models import (
 FOLDS = 5
 QUICK_TREES = 20  # enough to compare settings
 # A change must win by this share of the error, as five short folds are a noisy judge.
-CLEARLY = 0.03
-CLEARLY_ALONE = 0.10  # for one model to replace the blend
+CLEARLY = 0.15
+CLEARLY_ALONE = 0.25  # for one model to replace the blend
 
 Settings = TypeVar("Settings", ElasticitySettings, ForestSettings)
 
@@ -45,16 +45,24 @@ def out_of_sample_ratios(inputs: Inputs, units: Floats, recipe: Recipe, seed: in
     """Actual over predicted units in every fold."""
     return np.concatenate(
         [
-            units[after] / Blend(inputs.rows(before), units[before], recipe, seed, QUICK_TREES).units(inputs.rows(after))
+            units[after]
+            / Blend(inputs.rows(before), units[before], recipe, seed, QUICK_TREES).units(
+                inputs.rows(after)
+            )
             for before, after in time_folds(inputs.years)
         ]
     )
 
 
 def choose_recipe(
-    inputs: Inputs, units: Floats, own: int, extras: Sequence[tuple[int, ...]], model: str, seed: int
+    inputs: Inputs,
+    units: Floats,
+    own: int,
+    extras: Sequence[tuple[int, ...]],
+    model: str,
+    seed: int,
 ) -> Recipe:
-    """`own` counts the user's features, which come first. `extras` are sets of lagged or sibling prices."""
+    """The first `own` features are the user's. `extras` are sets of lagged or sibling prices."""
     folds = time_folds(inputs.years)
     actual = np.concatenate([units[after] for _, after in folds])
 
@@ -64,7 +72,9 @@ def choose_recipe(
         for before, after in folds:
             known = (inputs.rows(before), units[before])
             if isinstance(settings, ForestSettings):
-                logs.append(ForestModel(*known, settings, seed, QUICK_TREES).predict(inputs.rows(after)))
+                logs.append(
+                    ForestModel(*known, settings, seed, QUICK_TREES).predict(inputs.rows(after))
+                )
             else:
                 logs.append(ElasticityModel(*known, settings).predict(inputs.rows(after)))
         return np.concatenate(logs)
@@ -79,12 +89,16 @@ def choose_recipe(
     elasticity, forest = ElasticitySettings(every), ForestSettings(every)
     if model != "forest":
         elasticity = _eliminate(elasticity, own, extras, error)
-        elasticity = _tune(elasticity, {"stiffness": [0.3, 30.0, 1000.0], "harmonics": [0, 1, 6]}, error)
+        elasticity = _tune(elasticity, {"stiffness": [2.0, 300.0], "harmonics": [0, 1, 5]}, error)
     if model != "elasticity":
-        forest = _tune(_eliminate(forest, own, extras, error), {"leaf": [8], "trend": [False]}, error)
+        forest = _tune(
+            _eliminate(forest, own, extras, error), {"leaf": [8], "trend": [False]}, error
+        )
     weight = {"elasticity": 0.0, "forest": 1.0}.get(model, 0.5)
     if model == "auto":
-        blended = error_of((predictions(elasticity) + predictions(forest)) / 2) * (1 - CLEARLY_ALONE)
+        blended = error_of((predictions(elasticity) + predictions(forest)) / 2) * (
+            1 - CLEARLY_ALONE
+        )
         weight = min([(blended, 0.5), (error(elasticity), 0.0), (error(forest), 1.0)])[1]
     return Recipe(elasticity, forest, weight)
 
@@ -92,8 +106,8 @@ def choose_recipe(
 def _eliminate(
     settings: Settings, own: int, extras: Sequence[tuple[int, ...]], error: Callable[[Any], float]
 ) -> Settings:
-    """Backward selection. Extras must clearly help to stay, and the user's must clearly harm to go."""
-    allowance = {(column,): 1 - CLEARLY for column in range(own)} | dict.fromkeys(extras, 1 + 2 * CLEARLY)
+    """Backward selection. Extras go unless they help, but the user's only if they clearly harm."""
+    allowance = {(column,): 1 - CLEARLY for column in range(own)} | dict.fromkeys(extras, 1.0)
     while allowance:
         trials = {
             group: replace(settings, features=tuple(k for k in settings.features if k not in group))
@@ -106,7 +120,9 @@ def _eliminate(
     return settings
 
 
-def _tune(settings: Settings, options: dict[str, list[Any]], error: Callable[[Any], float]) -> Settings:
+def _tune(
+    settings: Settings, options: dict[str, list[Any]], error: Callable[[Any], float]
+) -> Settings:
     for name, values in options.items():
         best = min((replace(settings, **{name: value}) for value in values), key=error)
         if error(best) < error(settings) * (1 - CLEARLY):

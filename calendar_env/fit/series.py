@@ -90,25 +90,40 @@ def _training_weeks(history: History, holdout: int, warnings: list[str]) -> int:
     known = int((weeks <= weeks[-1] - holdout).sum())
     if known < FEWEST_WEEKS:
         known = max(FEWEST_WEEKS, len(weeks) * 3 // 4)
-        warnings.append(f"the history is too short to hold out {holdout} weeks, so {len(weeks) - known} were")
+        warnings.append(
+            f"the history is too short to hold out {holdout} weeks, so {len(weeks) - known} were"
+        )
     return known
 
 
 def fit_series(
-    history: History, siblings: pd.Series, future: pd.DataFrame, timeline: Timeline, settings: Settings
+    history: History,
+    siblings: pd.Series,
+    future: pd.DataFrame,
+    timeline: Timeline,
+    settings: Settings,
 ) -> SeriesFit:
     warnings: list[str] = []
-    known, units = _training_weeks(history, settings.holdout, warnings), history.table["units"].to_numpy()
+    known, units = (
+        _training_weeks(history, settings.holdout, warnings),
+        history.table["units"].to_numpy(),
+    )
     candidates = Candidates(history, siblings, timeline, known)
     past, seed = candidates.past(), settings.seed
 
     # Everything is chosen, and judged, without the held-out sales.
     training, held_out = past.rows(slice(known)), past.rows(slice(known, None))
-    recipe = choose_recipe(training, units[:known], candidates.own, candidates.extras, settings.model, seed)
+    recipe = choose_recipe(
+        training, units[:known], candidates.own, candidates.extras, settings.model, seed
+    )
     predicted = np.zeros(0)
     if known < len(units):
-        curves = weekly_curves(Blend(training, units[:known], recipe, seed), held_out, training.prices)
-        predicted = np.array([c.at(price) for c, price in zip(curves, held_out.prices, strict=True)])
+        curves = weekly_curves(
+            Blend(training, units[:known], recipe, seed), held_out, training.prices
+        )
+        predicted = np.array(
+            [c.at(price) for c, price in zip(curves, held_out.prices, strict=True)]
+        )
     error = mdape(units[known:], predicted)
     naive = mdape(units[known:], np.median(units[:known][-YEAR:]))
 
@@ -118,35 +133,49 @@ def fit_series(
     used |= set(recipe.elasticity.features if recipe.forest_weight < 1 else ())
     ladder = settings.prices or price_ladder(past.prices)
     coming = candidates.future(settings.weeks, future, used)
-    curves = weekly_curves(model, coming, np.append(past.prices, ladder))
-    average = Curve(*np.mean([curve[:2] for curve in curves], axis=0), *np.mean([curve[2:] for curve in curves], axis=0))
+    curves = weekly_curves(model, coming, np.append(past.prices, ladder), candidates.extras[0])
+    average = Curve(
+        *np.mean([curve[:2] for curve in curves], axis=0),
+        *np.mean([curve[2:] for curve in curves], axis=0),
+    )
     # The models predict a typical week, and a plan needs the mean one.
     multipliers = scenario_multipliers(
         out_of_sample_ratios(past, units, recipe, seed), float(np.mean(units / model.units(past)))
     )
-    demand = np.array([curve.at(np.array(ladder)) for curve in ([average] if settings.stationary else curves)])
+    demand = np.array(
+        [curve.at(np.array(ladder)) for curve in ([average] if settings.stationary else curves)]
+    )
     stock = settings.stock
     if stock is None:
         typical = average.at(np.median(past.prices[-YEAR:])) * multipliers.mean()
         stock = float(_significant(len(curves) * typical, 3))
     phases = tuple(
-        Phase(len(curves) // len(demand), ScenarioDemand(_significant(np.outer(multipliers, row), 6)))  # type: ignore[arg-type]
+        Phase(
+            len(curves) // len(demand),
+            ScenarioDemand(_significant(np.outer(multipliers, row), 6).tolist()),
+        )
         for row in demand
     )
     labels = tuple(map(timeline.label, settings.weeks.tolist()))
     elasticity = _elasticity(average, past.prices)
     warnings += _doubts(past, np.array(ladder), demand, elasticity)
     if error is not None and naive is not None and error > naive:
-        warnings.append(f"the model loses to the naive guess on the holdout: {error:.1f}% against {naive:.1f}%")
+        warnings.append(
+            f"the model loses to the naive guess on the holdout: {error:.1f}% against {naive:.1f}%"
+        )
     if (silence := settings.weeks[0] - history.table.index[-1] - 1) > 4:
         warnings.append(f"its last usable week is {silence} weeks before the end of the file")
     return SeriesFit(
         name=history.name,
-        instance=Instance((Item(history.name, stock, ladder),), phases, name=history.name, labels=labels),
+        instance=Instance(
+            (Item(history.name, stock, ladder),), phases, name=history.name, labels=labels
+        ),
         model=recipe.name,
         features=tuple(candidates.names[column] for column in sorted(used)),
         elasticity=elasticity,
-        holdout=pd.DataFrame({"period": history.labels.iloc[known:], "actual": units[known:], "predicted": predicted}),
+        holdout=pd.DataFrame(
+            {"period": history.labels.iloc[known:], "actual": units[known:], "predicted": predicted}
+        ),
         holdout_mdape=error,
         naive_mdape=naive,
         warnings=tuple(warnings),

@@ -39,7 +39,11 @@ def read_sheet(
     source: PathLike | pd.DataFrame, find: FindColumns, encoding: str | None, sheet: str | None
 ) -> Sheet:
     if isinstance(source, pd.DataFrame):
-        frame = source.reset_index() if any(source.index.names) or isinstance(source.index, pd.DatetimeIndex) else source
+        frame = (
+            source.reset_index()
+            if any(source.index.names) or isinstance(source.index, pd.DatetimeIndex)
+            else source
+        )
         if isinstance(source.index, pd.DatetimeIndex) and source.index.name is None:
             frame = frame.rename(columns={"index": "date"})
         columns = find(list(frame.columns))
@@ -67,19 +71,37 @@ def _encoding(content: bytes, given: str | None, notes: list[str]) -> str:
     except UnicodeDecodeError:
         if encoding == "utf-8":
             encoding = _code_page(content)
-            notes.append(f"the file is not UTF-8 and was read as {encoding}; if names look wrong, give --encoding")
+            notes.append(
+                f"the file is not UTF-8 and was read as {encoding}; "
+                f"if names look wrong, give --encoding"
+            )
     return encoding
 
 
 def _code_page(content: bytes) -> str:
     """Western text has accents here and there, and other scripts have runs of high bytes."""
     runs = re.findall(rb"[\x80-\xff]+", content[:5_000_000])
-    if not re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) and 2 * sum(len(r) > 2 for r in runs) < len(runs) + 1:
+    if (
+        not re.search(rb"[\x81\x8d\x8f\x90\x9d]", content)
+        and 2 * sum(len(r) > 2 for r in runs) < len(runs) + 1
+    ):
         return "cp1252"
     from charset_normalizer import from_bytes
 
     words = dict.fromkeys(re.findall(rb"[^,;\t\r\n]*[\x80-\xff][^,;\t\r\n]*", content[:1_000_000]))
-    usual = ["cp1251", "cp1250", "cp1252", "cp1253", "cp1254", "cp932", "gbk", "big5", "cp949", "cp850", "mac_roman"]
+    usual = [
+        "cp1251",
+        "cp1250",
+        "cp1252",
+        "cp1253",
+        "cp1254",
+        "cp932",
+        "gbk",
+        "big5",
+        "cp949",
+        "cp850",
+        "mac_roman",
+    ]
     if (best := from_bytes(b" ".join(words), cp_isolation=usual).best()) is None:
         raise InputError("is not text in any usual encoding; name its code page with --encoding")
     return best.encoding
@@ -92,7 +114,9 @@ def _read_delimited(content: bytes, find: FindColumns, encoding: str | None) -> 
     def rows(delimiter: str) -> Any:
         text = io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
         first = text.readline().lstrip("\ufeff")
-        return csv.reader(itertools.chain([first], text), delimiter=delimiter, skipinitialspace=True)
+        return csv.reader(
+            itertools.chain([first], text), delimiter=delimiter, skipinitialspace=True
+        )
 
     reader = None
     try:
@@ -101,13 +125,18 @@ def _read_delimited(content: bytes, find: FindColumns, encoding: str | None) -> 
         reader = rows(delimiter)
         cells = _collect(itertools.islice(reader, number, None), number, columns, strict=True)
         if reader.line_num > number + len(cells) and any(
-            "\n" in "".join(row).strip() and "".join(row).count(delimiter) > len(row) for row in rows(delimiter)
+            "\n" in "".join(row).strip() and "".join(row).count(delimiter) > len(row)
+            for row in rows(delimiter)
         ):
             raise InputError("a quotation mark is never closed, so rows run together")
     except UnicodeError as error:
-        raise InputError(f"is not valid {encoding} ({error}); name its encoding with --encoding") from None
+        raise InputError(
+            f"is not valid {encoding} ({error}); name its encoding with --encoding"
+        ) from None
     except csv.Error as error:
-        raise InputError(f"line {reader.line_num if reader else 1}: is not valid CSV: {error}") from None
+        raise InputError(
+            f"line {reader.line_num if reader else 1}: is not valid CSV: {error}"
+        ) from None
     return Sheet(cells, columns, delimiter, notes)
 
 
@@ -123,14 +152,21 @@ def _read_workbook(content: bytes, find: FindColumns, sheet: str | None) -> Shee
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             pages = {page.title: page for page in book.worksheets if sheet in (None, page.title)}
             if not pages:
-                raise InputError(f"--sheet: there is none named {sheet!r}; {suggestion(sheet, book.sheetnames)}")
+                raise InputError(
+                    f"--sheet: there is none named {sheet!r}; {suggestion(sheet, book.sheetnames)}"
+                )
             for page in pages.values():
                 page.reset_dimensions()  # some programs write a wrong size
-            tops = {name: list(itertools.islice(page.values, HEADER_WITHIN)) for name, page in pages.items()}
+            tops = {
+                name: list(itertools.islice(page.values, HEADER_WITHIN))
+                for name, page in pages.items()
+            }
             name, number, columns = _find_header(tops, find)
             for other in tops.keys() - {name}:
                 if any(_fits(row, find) for row in tops[other]):
-                    raise InputError(f"sheets {name!r} and {other!r} both hold sales; choose with --sheet")
+                    raise InputError(
+                        f"sheets {name!r} and {other!r} both hold sales; choose with --sheet"
+                    )
             rows = itertools.islice(pages[name].values, number, None)
             return Sheet(_collect(rows, number, columns, strict=False), columns, None, [])
     except InputError:
@@ -147,7 +183,7 @@ def _fits(row: Sequence[object], find: FindColumns) -> Columns | None:
 
 
 def _find_header(tops: dict[str, list[Any]], find: FindColumns) -> tuple[str, int, Columns]:
-    """Of several readings of the top rows, the one with a header: its key, row number and columns."""
+    """Which reading of the top rows has a header: its key, the row number and the columns."""
     for number in range(HEADER_WITHIN):
         for key, rows in tops.items():
             if number < len(rows) and (columns := _fits(rows[number], find)):
@@ -156,7 +192,12 @@ def _find_header(tops: dict[str, list[Any]], find: FindColumns) -> tuple[str, in
     if not any(cell for row in rows for cell in row):
         raise InputError("is empty")
     # The row with the most words is the likeliest header, so its complaint is the useful one.
-    find(max(rows, key=lambda row: sum(bool(re.search(r"[^\W\d]", c)) for c in row if isinstance(c, str))))
+    find(
+        max(
+            rows,
+            key=lambda row: sum(bool(re.search(r"[^\W\d]", c)) for c in row if isinstance(c, str)),
+        )
+    )
     raise InputError(f"has no header in its first {HEADER_WITHIN} rows")
 
 

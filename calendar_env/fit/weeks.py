@@ -57,7 +57,11 @@ class History:
 def find_timeline(rows: Rows, week_ends: str | None) -> Timeline:
     if not rows.dated:
         return Timeline(dated=False, daily=False, offset=0)
-    table = rows.table.dropna(subset="day").drop_duplicates(["series", "day"]).sort_values(["series", "day"])
+    table = (
+        rows.table.dropna(subset="day")
+        .drop_duplicates(["series", "day"])
+        .sort_values(["series", "day"])
+    )
     steps = table.groupby("series", observed=True)[["day", "price"]].diff().dropna(subset="day")
     weekdays = table["day"].astype(np.int64) % 7  # 0 is Sunday
     if len(steps) and steps["day"].quantile(0.1) > 20:
@@ -76,12 +80,20 @@ def find_timeline(rows: Rows, week_ends: str | None) -> Timeline:
 
 
 def weekly_history(
-    name: str, rows: pd.DataFrame, features: pd.DataFrame, timeline: Timeline, duplicates: str | None
+    name: str,
+    rows: pd.DataFrame,
+    features: pd.DataFrame,
+    timeline: Timeline,
+    duplicates: str | None,
 ) -> History:
     """One series' rows as weeks. Raises `InputError` if they cannot be told apart."""
     counts = Counter[str]()
     values = features.set_axis(range(features.shape[1]), axis=1)
-    rows = rows.reindex(columns=["day", *MEASURES]).join(values).assign(week=timeline.weeks(rows["day"]))
+    rows = (
+        rows.reindex(columns=["day", *MEASURES])
+        .join(values)
+        .assign(week=timeline.weeks(rows["day"]))
+    )
     rows["key"] = rows["day"] if timeline.daily else rows["week"]
     rows = _without_duplicates(rows, timeline, duplicates, counts).sort_values(["day", *MEASURES])
     weight = rows["units"].clip(lower=0).where(rows["price"] > 0, 0)

@@ -12,7 +12,7 @@ from calendar_env.scenarios.generators import random_instance, store
 from calendar_env.scenarios.study import TABLES, paper_names, synthetic
 
 BUILDERS: dict[str, Callable[..., Instance]] = {
-    builder.__name__: builder  # type: ignore[attr-defined,misc]
+    builder.__name__: builder
     for builder in [*WORKED_EXAMPLES, three_fares, parallel_flights, synthetic, store]
 } | {"random_instance": random_instance}
 

@@ -74,7 +74,9 @@ def _two_laws(name: str, high: dict[str, Any], low: dict[str, Any]) -> Instance:
 def scaled_binomial() -> Instance:
     """The paper's normalized binomial demand, with prices and stock of our own."""
     family = {"family": "scaled_binomial", "trials": 10}
-    return _two_laws("scaled_binomial", family | {"probability": 0.2}, family | {"probability": 0.5})
+    return _two_laws(
+        "scaled_binomial", family | {"probability": 0.2}, family | {"probability": 0.5}
+    )
 
 
 def truncated_exponential() -> Instance:

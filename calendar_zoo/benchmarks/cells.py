@@ -54,11 +54,18 @@ class Cell:
             if not isinstance(self.policy, str):
                 return None
             name, options = split_options(self.policy)
-            for each in [name, *([options["base"]] if isinstance(options.get("base"), str) else [])]:
+            for each in [
+                name,
+                *([options["base"]] if isinstance(options.get("base"), str) else []),
+            ]:
                 if (digest := _file_digest(each)) is None:
                     return None
                 # A calendar file, or a user's code, may go by names.
-                parts += [each, digest, digest and repr((self.instance.items, self.instance.labels))]
+                parts += [
+                    each,
+                    digest,
+                    digest and repr((self.instance.items, self.instance.labels)),
+                ]
             parts.append(sorted(options.items()))
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
 

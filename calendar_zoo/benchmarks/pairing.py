@@ -12,7 +12,10 @@ def paired_interval(first: Outcome, second: Outcome, episodes: int) -> dict[str,
     """The mean of first less second, and its 95% interval. One episode gives no interval."""
     from scipy.special import stdtrit
 
-    sums, sizes = np.subtract(first["group_sums"], second["group_sums"]), np.diff(group_edges(episodes))
+    sums, sizes = (
+        np.subtract(first["group_sums"], second["group_sums"]),
+        np.diff(group_edges(episodes)),
+    )
     difference, groups = float(sums.sum() / episodes), len(sums)
     if groups < 2:
         return {"difference": difference, "low": None, "high": None}

@@ -39,9 +39,15 @@ def _table(table: TextTable) -> str:
     def line(tag: str, cells: list[str]) -> str:
         kinds = ["" if k < table.text_columns else ' class="number"' for k in range(len(cells))]
         pairs = zip(kinds, cells, strict=True)
-        return "<tr>" + "".join(f"<{tag}{kind}>{_text(cell)}</{tag}>" for kind, cell in pairs) + "</tr>"
+        return (
+            "<tr>"
+            + "".join(f"<{tag}{kind}>{_text(cell)}</{tag}>" for kind, cell in pairs)
+            + "</tr>"
+        )
 
-    body = [line("th", table.header), *(line("td", row) for row in table.rows)] if table.rows else []
+    body = (
+        [line("th", table.header), *(line("td", row) for row in table.rows)] if table.rows else []
+    )
     return "\n".join(["<table>", *body, "</table>", *(f"<p>{_text(n)}</p>" for n in table.notes)])
 
 
@@ -61,7 +67,9 @@ def _load_figure(results: Findings) -> str:
     with drawing(9, 4.2) as figure:
         axes, lines = figure.subplots(), {}
         for index, policy in enumerate(dict.fromkeys(row.policy for row in rows)):
-            points = {r.instance: (loads[r.instance], r.ratio) for r in rows if r.policy == policy}
+            points = {
+                r.instance: (loads[r.instance], r.ratio or 0) for r in rows if r.policy == policy
+            }
             groups = [[points[name] for name in names if name in points] for names in bins]
             x, y = np.transpose([np.mean(group, axis=0) for group in groups if group])
             lines[policy] = axes.plot(x, 100 * y, **line_style(index))[0]
@@ -78,7 +86,9 @@ def _interval_figure(rows: list[Row], dp: float | None) -> str:
         axes = figure.subplots()
         earned = [100 * (row.ratio or 0) for row in rows]
         margins = [196 * (row.stderr or 0) / bound for row in rows]
-        axes.errorbar(earned, places, xerr=margins, fmt="o", markersize=4, label="earned, 95% interval")
+        axes.errorbar(
+            earned, places, xerr=margins, fmt="o", markersize=4, label="earned, 95% interval"
+        )
         proved = [(100 * r.guarantee, k) for k, r in enumerate(rows) if r.guarantee is not None]
         if proved:
             axes.plot(*np.transpose(proved), "D", markersize=4, color=COLOURS[1], label="guarantee")
@@ -133,7 +143,12 @@ def report_page(results: Findings, details: dict[str, Details]) -> str:
             if summary.name in details:
                 parts += _detail_figures(rows, details[summary.name])
         reasons = "".join(f"<li>{_text(r.policy)}: {_text(r.guarantee_reason)}</li>" for r in rows)
-        parts.append(f'<details class="note"><summary>Why each guarantee holds or not</summary><ul>{reasons}</ul></details>')
+        parts.append(
+            f'<details class="note"><summary>Why each guarantee holds or not</summary>'
+            f"<ul>{reasons}</ul></details>"
+        )
         parts.append(f'<p class="note">Fingerprint {_text(summary.fingerprint)}</p>')
     versions = ", ".join(f"{name} {number}" for name, number in results.versions.items())
-    return "\n".join([*parts, f'<h2>Versions</h2><p class="note">{_text(versions)}</p></body></html>\n'])
+    return "\n".join(
+        [*parts, f'<h2>Versions</h2><p class="note">{_text(versions)}</p></body></html>\n']
+    )

@@ -52,7 +52,9 @@ def benchmark(
     defaults = load_suite("demo" if suite is None else suite)
     if policies is None:
         policies = USUAL if suite is None and instances is not None else defaults.policies
-    episodes = whole_number("episodes", defaults.episodes if episodes is None else episodes, 1, limits.EPISODES)
+    episodes = whole_number(
+        "episodes", defaults.episodes if episodes is None else episodes, 1, limits.EPISODES
+    )
     seed = whole_number("seed", defaults.seed if seed is None else seed)
     workers = whole_number("workers", workers, 1, MOST_WORKERS)
     problems = _named_instances(defaults.instances if instances is None else instances)
@@ -84,7 +86,9 @@ def benchmark(
         outcomes = finish(run, cells)
         # Bounds come last, and only where some policy ran, so that a refusal is quick.
         scored = {name for (name, _), outcome in outcomes.items() if "revenue" in outcome}
-        bounds = finish(run, {name: Cell(problems[name]) for name in reversed(problems) if name in scored})
+        bounds = finish(
+            run, {name: Cell(problems[name]) for name in reversed(problems) if name in scored}
+        )
     details = {
         name: Details(instance, {label: outcomes[name, label] for label in entrants})
         for name, instance in problems.items()
@@ -112,9 +116,15 @@ def _labelled_policies(policies: Any) -> dict[str, Any]:
     if isinstance(policies, str):
         policies = [name.strip() for name in policies.split(",") if name.strip()]
     labelled: dict[str, Any] = {}
-    for label, policy in policies.items() if isinstance(policies, Mapping) else ((None, p) for p in policies):
+    for label, policy in (
+        policies.items() if isinstance(policies, Mapping) else ((None, p) for p in policies)
+    ):
         policy = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
-        own = policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
+        own = (
+            policy
+            if isinstance(policy, str)
+            else getattr(policy, "__name__", type(policy).__name__)
+        )
         if policy is None:
             raise InputError(f"policies: {label or 'an entry'} is None")
         labelled[_unique(str(label or own), labelled)] = policy
@@ -153,9 +163,13 @@ def _assemble(
         summaries.append(InstanceSummary(name, fingerprint(instance), winner=winner, **known))
         own = [Pair(name, **pair) for pair in compared]
         leads = {pair.against: pair for pair in own if pair.policy == own[0].policy}
-        rows += [_row(summaries[-1], label, each, leads.get(label)) for label, each in outcomes.items()]
+        rows += [
+            _row(summaries[-1], label, each, leads.get(label)) for label, each in outcomes.items()
+        ]
         pairs += own
-    results = Results(tuple(rows), tuple(summaries), tuple(pairs), episodes, seed, library_versions())
+    results = Results(
+        tuple(rows), tuple(summaries), tuple(pairs), episodes, seed, library_versions()
+    )
     return results._with_details(details)
 
 

@@ -21,7 +21,14 @@ STUDY = (
     *("myopic", "lp-sol", "alg2", "alg3:delta=0.05", "rst17"),
     *("der-lp", "der2", "der3:delta=0.05"),
 )
-HEURISTICS = ("resolve", "bid-price", "decomposition", "inventory-balancing", "rst17-greedy", "rollout")
+HEURISTICS = (
+    "resolve",
+    "bid-price",
+    "decomposition",
+    "inventory-balancing",
+    "rst17-greedy",
+    "rollout",
+)
 USUAL = ("myopic", "lp-sol", "alg2", "rst17", "der-lp", "optimized")
 
 
@@ -48,7 +55,7 @@ SUITES = {
     "paper": _paper(None),
     **{table: _paper(table) for table in TABLES},
     "examples": Suite(
-        (*(example.__name__ for example in WORKED_EXAMPLES), "three_fares"),  # type: ignore[attr-defined]
+        (*(example.__name__ for example in WORKED_EXAMPLES), "three_fares"),
         ("myopic", "fixed-price", "lp-sol", "alg1", "alg2", "alg5", "alg6", "optimized", "dp"),
         name="The paper's worked examples",
     ),
@@ -82,7 +89,9 @@ def load_suite(source: PathLike) -> Suite:
         return SUITES[str(source)]
     path = Path(source)
     if not path.suffix and not os.path.exists(path):  # noqa: PTH110
-        raise InputError(f"suite: {str(source)!r} is not a suite or a file; {suggestion(source, SUITES)}")
+        raise InputError(
+            f"suite: {str(source)!r} is not a suite or a file; {suggestion(source, SUITES)}"
+        )
     text = read_text(path)
     with inside(path):
         table = parse_document(text, path.suffix)

@@ -51,7 +51,9 @@ def _behind(row: Row, leader: Row) -> str:
         return "leader"
     if not row.lp_bound or row.difference is None:
         return "-"
-    margin = "" if row.high is None else f" ± {100 * (row.high - row.difference) / row.lp_bound:.2f}"
+    margin = (
+        "" if row.high is None else f" ± {100 * (row.high - row.difference) / row.lp_bound:.2f}"
+    )
     return f"{100 * row.difference / row.lp_bound:.2f}{margin}"
 
 
@@ -80,7 +82,11 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
         notes.insert(0, "No winner: the intervals do not separate the leader from the rest.")
     for row in results.rows:
         if row.instance == summary.name and row.revenue is None:
-            notes.append(f"{row.policy} {'skipped' if row.skipped else 'failed'}: {row.skipped or row.failed}")
+            notes.append(
+                f"{row.policy} skipped: {row.skipped}"
+                if row.skipped
+                else f"{row.policy} failed: {row.failed}"
+            )
     header = ["Policy", "Kind", "Revenue ± s.e.", "Of LP", "Of DP", "Behind, 95%", "Proved"]
     return TextTable(title, header, rows, notes)
 

@@ -19,7 +19,9 @@ def command(
         ),
     ] = None,
     suite: Annotated[str | None, Option(help="A suite's name or file.")] = None,
-    episodes: Annotated[int | None, Option(help="Per policy and instance. [default: 10000]")] = None,
+    episodes: Annotated[
+        int | None, Option(help="Per policy and instance. [default: 10000]")
+    ] = None,
     seed: Annotated[int | None, Option(help="Fixes the customers. [default: 0]")] = None,
     workers: Annotated[int, Option(help="Processes to run on.")] = 1,
     scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
@@ -27,7 +29,9 @@ def command(
     report: Annotated[Path | None, Option(help="Save a self-contained .html page.")] = None,
     cache: Annotated[
         Path | None,
-        Option(help="Keep finished cells here, to resume from. [default: beside --out or --report]"),
+        Option(
+            help="Keep finished cells here, to resume from. [default: beside --out or --report]"
+        ),
     ] = None,
     as_json: terminal.JsonOption = False,
 ) -> None:

@@ -31,7 +31,9 @@ def command(
     stock: Annotated[float | None, Option(help="[default: demand at the usual price]")] = None,
     future: Annotated[Path | None, Option(help="A file of features for the weeks to plan.")] = None,
     revenue_share: Annotated[float, Option(help="Fit the series that make this share.")] = 1.0,
-    drop_new: Annotated[bool, Option("--drop-new", help="Skip series new in the last year.")] = False,
+    drop_new: Annotated[
+        bool, Option("--drop-new", help="Skip series new in the last year.")
+    ] = False,
     decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None,
     date_order: Annotated[str | None, Option(help="dmy, mdy or ymd.")] = None,
     duplicates: Annotated[str | None, Option(help="sum, first or last.")] = None,
@@ -92,7 +94,11 @@ def _document(fit: "Fit", paths: dict[str, Path]) -> dict[str, Any]:
     keys = ["holdout_mdape", "naive_mdape", "warnings", "model", "features", "elasticity", "counts"]
     return {
         "series": [
-            {"name": each.name, "instance": str(paths[each.name]), "stock": each.instance.items[0].stock}
+            {
+                "name": each.name,
+                "instance": str(paths[each.name]),
+                "stock": each.instance.items[0].stock,
+            }
             | {key: getattr(each, key) for key in keys}
             for each in fit.series
         ],
@@ -111,7 +117,10 @@ def _print(fit: "Fit", paths: dict[str, Path]) -> None:
             str(paths[each.name]),
             each.model,
             f"{each.elasticity:.2f}",
-            *("-" if error is None else f"{error:.1f}%" for error in (each.holdout_mdape, each.naive_mdape)),
+            *(
+                "-" if error is None else f"{error:.1f}%"
+                for error in (each.holdout_mdape, each.naive_mdape)
+            ),
             amount(each.instance.items[0].stock).removesuffix(".00"),
         ]
         for each in fit.series
@@ -120,7 +129,9 @@ def _print(fit: "Fit", paths: dict[str, Path]) -> None:
     terminal.print_table("Median absolute errors on the held-out weeks", header, rows, [], 3)
     for each in fit.series:
         if each.counts:
-            terminal.say(f"{each.name}: " + "; ".join(f"{what}: {n:,}" for what, n in each.counts.items()))
+            terminal.say(
+                f"{each.name}: " + "; ".join(f"{what}: {n:,}" for what, n in each.counts.items())
+            )
         for warning in each.warnings:
             terminal.say(f"{each.name}: warning: {warning}")
     for name, reason in fit.filtered.items():

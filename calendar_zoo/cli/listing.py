@@ -7,7 +7,9 @@ from calendar_zoo.cli import terminal
 
 def _options(function: Callable[..., Any]) -> list[str]:
     preset = getattr(function, "keywords", {})
-    return [name for name in inspect.signature(function).parameters if name not in ("instance", *preset)]
+    return [
+        name for name in inspect.signature(function).parameters if name not in ("instance", *preset)
+    ]
 
 
 def command(as_json: terminal.JsonOption = False) -> None:
@@ -27,20 +29,29 @@ def command(as_json: terminal.JsonOption = False) -> None:
         for name, entry in POLICIES.items()
     ]
     scenarios: list[dict[str, Any]] = [
-        {"name": name, "summary": (build.__doc__ or "").partition("\n")[0], "options": _options(build)}
+        {
+            "name": name,
+            "summary": (build.__doc__ or "").partition("\n")[0],
+            "options": _options(build),
+        }
         for name, build in BUILDERS.items()
     ]
     suites = [{"name": name, "summary": suite.name} for name, suite in SUITES.items()]
     if as_json:
-        scenarios += [{"name": name, "summary": "From the paper's tables", "options": []} for name in paper_names()]
+        scenarios += [
+            {"name": name, "summary": "From the paper's tables", "options": []}
+            for name in paper_names()
+        ]
         terminal.print_json({"policies": policies, "scenarios": scenarios, "suites": suites})
         return
     study = (
-        "The paper's 60 instances are named TABLE-LOW-HIGH-LOAD, as in small-gap-1-5-0.6: the table "
-        "(stationary, small-gap or large-gap), the two no-purchase weights, and the load."
+        "The paper's 60 instances are named TABLE-LOW-HIGH-LOAD, as in small-gap-1-5-0.6: the "
+        "table (stationary, small-gap or large-gap), the two no-purchase weights, and the load."
     )
     for title, entries in [("Policies", policies), ("Scenarios", scenarios), ("Suites", suites)]:
-        rows = [[v if isinstance(v, str) else ", ".join(v) for v in each.values()] for each in entries]  # type: ignore[attr-defined]
-        header = [key.capitalize() for key in entries[0]]  # type: ignore[index]
+        rows = [
+            [v if isinstance(v, str) else ", ".join(v) for v in each.values()] for each in entries
+        ]
+        header = [key.capitalize() for key in entries[0]]
         terminal.print_table(title, header, rows, [study] if entries is scenarios else [], 4)
     terminal.say("Options follow a name, as in alg3:delta=0.05 or store:items=50:seed=2.")

@@ -19,7 +19,9 @@ def command(
         str | None, Option(help="Replace the stock: one number, or one per item with commas.")
     ] = None,
     seed: Annotated[int, Option(help="For a randomized policy, and the simulated range.")] = 0,
-    out: Annotated[list[Path] | None, Option(help="Save as .csv, .json, .png, .svg or .pdf.")] = None,
+    out: Annotated[
+        list[Path] | None, Option(help="Save as .csv, .json, .png, .svg or .pdf.")
+    ] = None,
     as_json: terminal.JsonOption = False,
 ) -> None:
     """Make a calendar, and say what it is expected to earn and sell."""
@@ -65,7 +67,11 @@ def _print_outlook(plan: "Plan") -> None:
     rows = [
         [item.name, amount(item.stock), amount(bid), f"{sold:.1%}", f"{out:.1%}"]
         for item, bid, sold, out in zip(
-            plan.instance.items, plan.bid_prices, plan.sell_through, plan.sellout_chance, strict=True
+            plan.instance.items,
+            plan.bid_prices,
+            plan.sell_through,
+            plan.sellout_chance,
+            strict=True,
         )
     ]
     header = ["Item", "Stock", "Bid price", "Sell-through", "Chance of selling out"]

@@ -81,7 +81,9 @@ def working(description: str) -> Iterator[Callable[[int, int], None]]:
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
     )
-    bar = progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    bar = progress.Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    )
     task = bar.add_task(description, total=None)
 
     def update(done: int, total: int) -> None:
@@ -100,7 +102,11 @@ def print_json(document: dict[str, Any]) -> None:
 
 
 def print_table(
-    title: str, header: list[str], rows: list[list[str]], notes: Iterable[str] = (), text_columns: int = 1
+    title: str,
+    header: list[str],
+    rows: list[list[str]],
+    notes: Iterable[str] = (),
+    text_columns: int = 1,
 ) -> None:
     """Cells are never read as markup, and never cut short."""
     from rich import box

@@ -15,8 +15,12 @@ def command(
     steps: Annotated[int, Option(help="Env steps to train for.")] = 1_000_000,
     seed: Annotated[int, Option(help="The same seed trains the same agent.")] = 0,
     out: Annotated[Path, Option(help="Where to save the agent.")] = Path("agent.zip"),
-    observation: Annotated[str, Option(help="stock, or time to learn a static calendar.")] = "stock",
-    actions: Annotated[str, Option(help="auto, discrete, multi-discrete or multi-binary.")] = "auto",
+    observation: Annotated[
+        str, Option(help="stock, or time to learn a static calendar.")
+    ] = "stock",
+    actions: Annotated[
+        str, Option(help="auto, discrete, multi-discrete or multi-binary.")
+    ] = "auto",
     as_json: terminal.JsonOption = False,
 ) -> None:
     """Train a reinforcement-learning agent. Needs the rl extra.

@@ -75,7 +75,7 @@ def _best_singles(instance: Instance, phase: int) -> list[Offer]:
 
 
 def _lumpiness(program: Program) -> list[Floats]:
-    """Each offer's squared demand, by value. Of equal LP solutions, the steadiest sells out least."""
+    """Each offer's squared demand, by value. Of equal LP solutions, the steadiest is best."""
     instance = program.instance
     weights = instance.prices / program.stock_unit[instance.item_of]
     pairs = zip(instance.phases, program.blocks, strict=True)

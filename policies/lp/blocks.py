@@ -88,7 +88,9 @@ class SalesBlock(Block):
         rates = (form.rates[products] / scale, (np.arange(count), products))
         sales = sparse.csr_array(rates, shape=(count + 1, instance.n_products))
         groups, group = np.unique(family.group_of[products], return_inverse=True)
-        one_each = sparse.csr_array((np.ones(count), (group, np.arange(count))), (len(groups), count))
+        one_each = sparse.csr_array(
+            (np.ones(count), (group, np.arange(count))), (len(groups), count)
+        )
         room = np.append(np.ones(len(groups)), family.largest)[:, None]
         limits = sparse.block_array([[one_each, -room[:-1]], [np.ones((1, count)), -room[-1:]]])
         time = np.append(form.weights[products], form.base) / scale

@@ -24,7 +24,9 @@ def segment_bound(instance: Instance, phase: int, margins: Floats) -> float:
     for arrival, weights, no_purchase, ranked in zip(*_tastes(instance, phase), strict=True):
         if ranked:
             total += arrival * margins[weights > 0].max(initial=0)
-        elif (offer := best_by_ratio(margins[None], weights, weights, no_purchase, *shape)[0]).any():
+        elif (
+            offer := best_by_ratio(margins[None], weights, weights, no_purchase, *shape)[0]
+        ).any():
             total += arrival * (weights @ (offer * margins)) / (no_purchase + weights @ offer)
     return total
 
@@ -79,7 +81,7 @@ def _best_offer_model(instance: Instance, tastes: Tastes, margins: dict[int, flo
             add(x[j] - sum(model.within[k] for k in np.flatnonzero(family.covers[:, j])) <= 0)
     earned = []
     for arrival, weights, no_purchase, ranked in zip(*tastes, strict=True):
-        liked = sorted((j for j in margins if weights[j] > 0), key=lambda j: -weights[j])  # noqa: B023
+        liked = sorted((j for j in margins if weights[j] > 0), key=lambda j: -weights[j])
         if not liked:
             continue
         buys = {j: model.shares.add() for j in liked}

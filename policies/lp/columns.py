@@ -54,7 +54,10 @@ class OfferGenerator:
         """Add the offer if it would improve on `point`."""
         earned, means = self._earned(phase, offer, self._margins(point.bid_prices))
         gain = earned - point.time_values[phase]
-        if gain <= CLOSED * point.value / len(self.phases) or (phase, as_offer(offer)) in self._known:
+        if (
+            gain <= CLOSED * point.value / len(self.phases)
+            or (phase, as_offer(offer)) in self._known
+        ):
             return False
         self._known.add((phase, as_offer(offer)))
         self.lp.add_offer(phase, offer, means)
@@ -113,7 +116,9 @@ class OfferGenerator:
                 break
         return point, centre
 
-    def _best_margin(self, phase: int, margins: Floats, seconds: float) -> tuple[float, Bools | None]:
+    def _best_margin(
+        self, phase: int, margins: Floats, seconds: float
+    ) -> tuple[float, Bools | None]:
         """A proved bound on a phase's margin, and the offer that earns it if one is known to."""
         instance, periods = self.instance, self.instance.phases[phase].periods
         offer = best_offers(instance, phase, margins[None])[0]

@@ -75,7 +75,7 @@ def _climb(offer: Bools, margins: Floats, tastes: Tastes, group_of: Ints, larges
                     holder[group_of[product]] = product
                     size += 1
                     left = _value(margins, tastes, sums, picks, product, NONE)
-                    slot = without.argmin()
+                    slot = int(without.argmin())
                     if left > without[slot]:
                         weakest[slot], without[slot] = product, left
             untried, stale = len(offer), False

@@ -35,17 +35,17 @@ def best_by_ratio(
                         surplus[group], leader[group] = own, product
                 _keep_largest(surplus, largest)
                 top, bottom = 0.0, base
-                for group, product in enumerate(leader):
-                    if surplus[group] > 0:
-                        top += rates[product] * margins[row, product]
-                        bottom += weights[product]
+                for slot, pick in enumerate(leader):
+                    if surplus[slot] > 0:
+                        top += rates[pick] * margins[row, pick]
+                        bottom += weights[pick]
                 if top <= value * bottom * (1 + TIE):
                     break
                 value = top / bottom
                 offers[row] = False
-                for group, product in enumerate(leader):
-                    if surplus[group] > 0:
-                        offers[row, product] = True
+                for slot, pick in enumerate(leader):
+                    if surplus[slot] > 0:
+                        offers[row, pick] = True
     return offers
 
 

@@ -1,4 +1,4 @@
-"""Repeated sweeps: plain ones, which never lose revenue, and heated ones, which leave local optima."""
+"""Repeated sweeps: plain ones never lose revenue, and heated ones leave local optima."""
 
 from collections.abc import Callable, Iterable, Sequence
 

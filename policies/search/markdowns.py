@@ -26,7 +26,7 @@ def _ladder(instance: Instance) -> list[Offer]:
 
 
 def falling(instance: Instance, calendar: Calendar) -> Calendar:
-    """The same prices from high to low. The top price replaces an empty offer, and loses nothing."""
+    """The same prices from high to low. The top price replaces an empty offer at no loss."""
     ladder = _ladder(instance)
     return tuple(sorted((offer or ladder[0] for offer in calendar), key=ladder.index))
 
@@ -41,7 +41,7 @@ def best_markdowns(recursion: Recursion) -> Calendar:
     instance, start = recursion.instance, recursion.start()
     ladder = _ladder(instance)
     most, best = -1.0, [0] * len(ladder)
-    # Built from the last period: values, the periods at each price so far, and the lowest rung left.
+    # Built from the last period: values, periods at each price so far, and the lowest rung left.
     endings: list[tuple[Floats, list[int], int]] = [(recursion.final(), best, len(ladder) - 1)]
     while endings:
         values, counts, lowest = endings.pop()

@@ -32,7 +32,9 @@ def improve_by_sampling(
     bid_prices, phases = solve_lp(instance).bid_prices[instance.item_of], len(instance.phases)
     others = calendars[1:]
     for part in BID_PRICE_SHARES:
-        offers = [best_offer(instance, k, instance.prices - part * bid_prices) for k in range(phases)]
+        offers = [
+            best_offer(instance, k, instance.prices - part * bid_prices) for k in range(phases)
+        ]
         others.append(tuple(offers[phase] for phase in instance.phase_of))
     trial_cost = (len(others) + NEIGHBOURS + 1) * instance.periods / 2
     stretches = int(np.clip(effort * SIMULATED_PERIODS / trial_cost, 2, 60 * effort + 2))

@@ -151,7 +151,9 @@ class ItemRecursion:
         row = np.repeat(np.arange(len(laws)), [len(law) for law in laws])
         shape = (len(laws), len(atoms))
         if len(laws) * len(atoms) > 10_000:
-            return ItemMenu(offers, atoms, sparse.csr_array((stacked[:, CHANCE], (row, column)), shape))
+            return ItemMenu(
+                offers, atoms, sparse.csr_array((stacked[:, CHANCE], (row, column)), shape)
+            )
         chances = np.zeros(shape)
         np.add.at(chances, (row, column), stacked[:, CHANCE])
         return ItemMenu(offers, atoms, chances)

@@ -94,7 +94,7 @@ def _forward(state: Floats, chances: Floats, patterns: Ints, stencil: Stencil) -
 
 
 class JointRecursion:
-    """The same steps as `ItemRecursion`, on joint stock. Raises `TooLargeError` if it is too much."""
+    """The steps of `ItemRecursion`, on joint stock. Raises `TooLargeError` if that is too much."""
 
     def __init__(self, instance: Instance, coarse: bool = False) -> None:
         self.instance, family = instance, instance.family
@@ -135,7 +135,9 @@ class JointRecursion:
         return self._by_offer[phase, offer]
 
     def back(self, values: Floats, phase: int, lottery: Lottery) -> Floats:
-        chances = sum(chance * self._move_chances(phase, offer) for offer, chance in lottery.items())
+        chances = sum(
+            chance * self._move_chances(phase, offer) for offer, chance in lottery.items()
+        )
         return _back(values, np.asarray(chances), self._patterns, self._stencils[phase])
 
     def forward(self, state: Floats, phase: int, offer: Offer) -> Floats:

@@ -21,7 +21,9 @@ def _step_back(recursion: Recursion, schedule: Schedule, values: Floats, period:
 
 def values_of(recursion: Recursion, schedule: Schedule) -> BackwardValues:
     """What the schedule earns from each period on, at each level of stock."""
-    return BackwardValues(recursion.final(), partial(_step_back, recursion, schedule), len(schedule))
+    return BackwardValues(
+        recursion.final(), partial(_step_back, recursion, schedule), len(schedule)
+    )
 
 
 def revenue_of(recursion: Recursion, values: BackwardValues) -> float:
