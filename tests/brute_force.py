@@ -1,0 +1,148 @@
+"""The model written again from its description, in plain Python, to check the library against.
+
+It reads the file format and shares no code with the library.
+"""
+
+import itertools
+from functools import cache
+
+import numpy as np
+from scipy.optimize import linprog
+
+from calendar_env import instance_to_dict
+
+
+class BruteForce:
+    def __init__(self, instance):
+        document = instance_to_dict(instance)
+        items = document["items"]
+        self.stock = tuple(item["stock"] for item in items)
+        self.item = [number for number, item in enumerate(items) for _ in item["prices"]]
+        self.price = [price for item in items for price in item["prices"]]
+        self.phases = document["phases"]
+        self.phase_at = [k for k, phase in enumerate(self.phases) for _ in range(phase["periods"])]
+        self.dynamic = document["substitution"] == "dynamic"
+        products = range(len(self.price))
+        subsets = (s for n in range(len(products) + 1) for s in itertools.combinations(products, n))
+        self.offers = [offer for offer in subsets if self._legal(offer, document["offers"])]
+        self.outcomes = cache(self._outcomes)
+        self.transitions = cache(self._transitions)
+
+    def _legal(self, offer, rules):
+        if rules["one_price_per_item"] and len({self.item[j] for j in offer}) < len(offer):
+            return False
+        if len(offer) > rules.get("max_products", len(offer)):
+            return False
+        return not offer or any(set(offer) <= set(each) for each in rules.get("allowed", [offer]))
+
+    def _choice(self, segment, offer):
+        if "ranking" in segment:
+            return dict.fromkeys([j for j in segment["ranking"] if j in offer][:1], 1.0)
+        total = segment.get("no_purchase", 1) + sum(segment["weights"][j] for j in offer)
+        return {j: segment["weights"][j] / total for j in offer} if total else {}
+
+    def _outcomes(self, number, offer):
+        """Pairs of a probability and the quantity demanded of each product."""
+        phase = self.phases[number]
+        kind = phase["demand"]
+        if kind == "scenarios":
+            rows = phase["quantities"]
+            chances = phase.get("probabilities", [1 / len(rows)] * len(rows))
+            found = [(p, {j: row[j] for j in offer}) for p, row in zip(chances, rows, strict=True)]
+        elif kind == "customer":
+            found = [
+                (segment["arrival"] * chance, {j: 1})
+                for segment in phase["segments"]
+                for j, chance in self._choice(segment, offer).items()
+            ]
+        elif kind == "table":
+            rows = [row for row in phase["table"] if tuple(sorted(row["offer"])) == offer]
+            listed = rows[0]["outcomes"] if offer else []
+            found = [(each["probability"], dict(enumerate(each["quantities"]))) for each in listed]
+        else:
+            if kind == "independent":
+                coins = [(phase["probabilities"][j], {j: 1}) for j in offer]
+            else:
+                coins = [(each["arrival"], self._choice(each, offer)) for each in phase["segments"]]
+            found = [(1.0, {})]
+            for chance, extra in coins:
+                heads = [
+                    (p * chance, {j: asked.get(j, 0) + extra.get(j, 0) for j in offer})
+                    for p, asked in found
+                ]
+                found = heads + [(p * (1 - chance), asked) for p, asked in found]
+        return [*found, (1 - sum(chance for chance, _ in found), {})]
+
+    def _transitions(self, phase, stock, offer):
+        """Triples of a probability, the revenue and the stock left."""
+        if self.dynamic:
+            offer = tuple(j for j in offer if stock[self.item[j]] > 0)
+        found = []
+        for chance, asked in self.outcomes(phase, offer):
+            revenue, left = 0.0, []
+            for item, had in enumerate(stock):
+                own = {j: quantity for j, quantity in asked.items() if self.item[j] == item}
+                total = sum(own.values())
+                served = min(1, had / total) if total else 0
+                revenue += served * sum(self.price[j] * quantity for j, quantity in own.items())
+                left.append(round(max(0, had - total), 11))
+            if chance > 1e-14:
+                found.append((chance, revenue, tuple(left)))
+        return found
+
+    def _value(self, decide):
+        @cache
+        def value(period, stock):
+            if period == len(self.phase_at):
+                return 0.0
+
+            def worth(offer):
+                steps = self.transitions(self.phase_at[period], stock, offer)
+                return sum(p * (revenue + value(period + 1, left)) for p, revenue, left in steps)
+
+            return decide(period, stock, worth)
+
+        return value(0, self.stock)
+
+    def revenue(self, schedule):
+        """Of a calendar, whose entries may also be lotteries."""
+        lotteries = [each if isinstance(each, dict) else {tuple(each): 1} for each in schedule]
+        return self._value(lambda t, _, worth: sum(p * worth(o) for o, p in lotteries[t].items()))
+
+    def policy_revenue(self, offer_at):
+        return self._value(lambda period, stock, worth: worth(offer_at(stock, period)))
+
+    def optimum(self):
+        return self._value(lambda _, __, worth: max(map(worth, self.offers)))
+
+    def best_calendar(self):
+        """The revenue of the best of all calendars."""
+
+        def best(period, spread):
+            if period == len(self.phase_at):
+                return 0.0
+            totals = []
+            for offer in self.offers:
+                earned, after = 0.0, {}
+                for stock, mass in spread.items():
+                    for chance, revenue, left in self.transitions(self.phase_at[period], stock, offer):
+                        earned += mass * chance * revenue
+                        after[left] = after.get(left, 0) + mass * chance
+                totals.append(earned + best(period + 1, after))
+            return max(totals)
+
+        return best(0, {self.stock: 1.0})
+
+    def means(self, phase, offer):
+        means = np.zeros(len(self.price))
+        for chance, asked in self.outcomes(phase, offer):
+            for product, quantity in asked.items():
+                means[product] += chance * quantity
+        return means
+
+    def lp(self):
+        """CDLP-N as the paper writes it, with variables for every period."""
+        means = np.array([self.means(k, offer) for k in self.phase_at for offer in self.offers])
+        usage = [means[:, np.equal(self.item, i)].sum(axis=1) for i in range(len(self.stock))]
+        periods = np.kron(np.eye(len(self.phase_at)), np.ones(len(self.offers)))
+        return -linprog(-means @ self.price, usage, self.stock, periods, np.ones(len(periods))).fun

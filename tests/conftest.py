@@ -1,0 +1,4 @@
+import os
+
+# Tests run side by side, and spinning maths threads would only slow each other.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
