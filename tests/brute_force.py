@@ -125,7 +125,9 @@ class BruteForce:
             for offer in self.offers:
                 earned, after = 0.0, {}
                 for stock, mass in spread.items():
-                    for chance, revenue, left in self.transitions(self.phase_at[period], stock, offer):
+                    for chance, revenue, left in self.transitions(
+                        self.phase_at[period], stock, offer
+                    ):
                         earned += mass * chance * revenue
                         after[left] = after.get(left, 0) + mass * chance
                 totals.append(earned + best(period + 1, after))

@@ -33,10 +33,16 @@ def test_no_policy_beats_the_lp_and_every_guarantee_holds(kind, substitution):
     promised = 0
     for seed in range(6):
         instance = varied(kind, substitution, seed)
+        if kind == "shares" and seed % 4:  # three segments can ask for three units at once
+            instance = instance.with_stock(3)
         bound, revenues = policies.lp_bound(instance), {}
-        for name, policy in applicable(instance, [n.replace("optimized", "optimized:effort=0.1") for n in STATIC]):
+        for name, policy in applicable(
+            instance, [n.replace("optimized", "optimized:effort=0.1") for n in STATIC]
+        ):
             revenues[name] = ce.expected_revenue(instance, policy)
-            assert (policy.guarantee or 0) * bound - 1e-9 <= revenues[name] <= bound * (1 + 1e-9), name
+            assert (policy.guarantee or 0) * bound - 1e-9 <= revenues[name] <= bound * (1 + 1e-9), (
+                name
+            )
             assert policy.guarantee_reason
             promised += policy.guarantee is not None
         slack = 1e-9 if kind in ("independent", "customer", "table") else 1e-3
@@ -64,10 +70,17 @@ def rescaled(instance, money, quantity):
 def test_units_change_no_ratio(kind, substitution):
     def ratios(instance):
         found, bound = {}, policies.lp_bound(instance)
-        names = [{"optimized": "optimized:effort=0.1", "rollout": "rollout:base=alg2", "dp": "dp:resolution=20"}.get(n, n) for n in STATIC + DYNAMIC]
+        names = [
+            {
+                "optimized": "optimized:effort=0.1",
+                "rollout": "rollout:base=alg2",
+                "dp": "dp:resolution=20",
+            }.get(n, n)
+            for n in STATIC + DYNAMIC
+        ]
         for name, policy in applicable(instance, names):
             found[name] = ce.evaluate(instance, policy, 100).mean / bound
-            found[f"{name} guarantee"] = policy.guarantee
+            found[f"{name} guarantee"] = policy.guarantee or 0
         return found
 
     scales = [(1e6, 1), (1e-6, 1)]
@@ -81,7 +94,9 @@ def test_units_change_no_ratio(kind, substitution):
 
 
 def degenerate(case, substitution, items):
-    instance = random_instance("customer", items, periods=1 if case == "one period" else 3, substitution=substitution)
+    instance = random_instance(
+        "customer", items, periods=1 if case == "one period" else 3, substitution=substitution
+    )
     if case == "no demand":
         return edited(instance, phases=[{"periods": 3, "demand": "shares", "segments": []}])
     if case == "no shelf":
@@ -94,13 +109,18 @@ def degenerate(case, substitution, items):
 
 @each_substitution
 @pytest.mark.parametrize("items", [1, 2])
-@pytest.mark.parametrize("case", ["no stock", "some stock", "no demand", "one period", "ample", "a sliver", "free", "no shelf"])
+@pytest.mark.parametrize(
+    "case",
+    ["no stock", "some stock", "no demand", "one period", "ample", "a sliver", "free", "no shelf"],
+)
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_degenerate_instances_give_finite_answers(case, items, substitution):
     instance = degenerate(case, substitution, items)
     bound, optimum = policies.lp_bound(instance), make_policy("dp", instance).value
     assert optimum <= bound * (1 + 1e-6) or case == "a sliver"
-    assert (bound == 0) == (case in ("no stock", "no demand", "free", "no shelf") or not instance.stock.any())
+    assert (bound == 0) == (
+        case in ("no stock", "no demand", "free", "no shelf") or not instance.stock.any()
+    )
     if case == "ample":
         assert (earned("myopic", instance), optimum) == pytest.approx((bound, bound))
     for name, policy in applicable(instance, STATIC + DYNAMIC):
@@ -113,11 +133,19 @@ def test_degenerate_instances_give_finite_answers(case, items, substitution):
 def test_the_papers_worked_examples():
     assert make_policy("alg1", "high_to_low").guarantee == pytest.approx(0.75)
     assert make_policy("alg5", "high_to_low").calendar == ((0,), (1,))
-    assert [earned(name, "reservation") for name in ("lp-sol", "alg2", "alg6")] == pytest.approx([1.9, 10, 10])
+    assert [earned(name, "reservation") for name in ("lp-sol", "alg2", "alg6")] == pytest.approx(
+        [1.9, 10, 10]
+    )
     tight = make_policy("alg1", "binomial_is_tight")
     assert ce.expected_revenue("binomial_is_tight", tight) == pytest.approx(3 * tight.guarantee)
-    promise = make_policy("alg5", "one_price_is_not_enough").guarantee * policies.lp_bound("one_price_is_not_enough")
-    assert earned("fixed-price", "one_price_is_not_enough") < promise < earned("alg5", "one_price_is_not_enough")
+    promise = make_policy("alg5", "one_price_is_not_enough").guarantee * policies.lp_bound(
+        "one_price_is_not_enough"
+    )
+    assert (
+        earned("fixed-price", "one_price_is_not_enough")
+        < promise
+        < earned("alg5", "one_price_is_not_enough")
+    )
     assert earned("alg1", "crossing_distributions") == pytest.approx(13 / 16, abs=1e-5)
 
 
@@ -153,13 +181,17 @@ def test_the_papers_families_meet_its_assumptions(name):
     assert policies.check_substitutability(name)
     assert policies.check_truncated_demand(name)
     assert policies.check_ordered_distributions(name)
-    assert make_policy("alg5", name).guarantee == pytest.approx(policies.stationary_guarantee(3, 10))
+    assert make_policy("alg5", name).guarantee == pytest.approx(
+        policies.stationary_guarantee(3, 10)
+    )
 
 
 @pytest.mark.parametrize(("stock", "periods"), [(1, 1), (1, 7), (2.5, 9), (40, 200), (9, 4)])
 def test_the_stationary_guarantee_is_its_formula(stock, periods):
     capped, sales = min(stock, periods), np.arange(periods + 1)
-    expected = stats.binom(periods, capped / periods).pmf(sales) @ np.minimum(sales, capped) / capped
+    expected = (
+        stats.binom(periods, capped / periods).pmf(sales) @ np.minimum(sales, capped) / capped
+    )
     assert policies.stationary_guarantee(stock, periods) == pytest.approx(expected)
 
 
@@ -182,7 +214,9 @@ def test_exact_alg4_is_the_method_of_conditional_expectations(kind, substitution
         for period, lottery in enumerate(base.schedule):
             revenues = {o: brute.revenue([*plan[:period], o, *plan[period + 1 :]]) for o in lottery}
             plan[period] = calendar[period]
-            assert revenues[plan[period]] == pytest.approx(max(revenues.values()), rel=3e-3 if kind == "shares" else 1e-9)
+            assert revenues[plan[period]] == pytest.approx(
+                max(revenues.values()), rel=3e-3 if kind == "shares" else 1e-9
+            )
 
 
 def test_alg4_by_simulation():

@@ -85,10 +85,10 @@ def test_the_vector_env_equals_single_envs(kind, substitution, mode):
 
 @each_kind
 def test_a_period_meets_the_same_customers_whatever_came_before(kind):
-    instance = ce.scenarios.random_instance(kind, periods=12).with_stock(100)
+    instance = ce.scenarios.random_instance(kind, periods=40).with_stock(100)
     steady, changing = ce.CalendarEnv(instance), ce.CalendarEnv(instance)
     steady.reset(seed=3), changing.reset(seed=3)
-    same = [(steady.step(8)[1], changing.step(8 if t % 2 else t % 9)[1]) for t in range(12)][1::2]
+    same = [(steady.step(8)[1], changing.step(8 if t % 2 else t % 9)[1]) for t in range(40)][1::2]
     assert all(first == second for first, second in same)
     assert any(first for first, _ in same)
 
@@ -138,7 +138,9 @@ def test_masks_hide_what_is_sold_out():
 @pytest.mark.parametrize("vector", [False, True])
 @pytest.mark.parametrize("instance", ["small-gap-1-5-0.6", "random_instance:demand=independent"])
 def test_copies_keep_their_state_and_returned_data_never_changes(actions, vector, instance):
-    env = ce.CalendarVectorEnv(2, instance, actions) if vector else ce.CalendarEnv(instance, actions)
+    env = (
+        ce.CalendarVectorEnv(2, instance, actions) if vector else ce.CalendarEnv(instance, actions)
+    )
     returned = [env.reset(seed=4), env.step(env.action_space.sample())]
     before, twins = copy.deepcopy(returned), [copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
     for _ in range(30):
@@ -188,5 +190,7 @@ def test_compiled_code_runs_where_no_cache_can_be_written(tmp_path):
         (folder / "__pycache__").touch()
     blocked = str(package / "__pycache__")
     env = os.environ | {"HOME": blocked, "XDG_CACHE_HOME": blocked, "NUMBA_CACHE_DIR": blocked}
-    code = "import calendar_env as c; print(c.__file__, c.evaluate('two_prices', [[1]] * 3, 5).mean)"
+    code = (
+        "import calendar_env as c; print(c.__file__, c.evaluate('two_prices', [[1]] * 3, 5).mean)"
+    )
     assert run_python(code, cwd=tmp_path, env=env).split() == [str(package / "__init__.py"), "2.0"]

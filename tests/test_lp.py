@@ -29,7 +29,9 @@ def test_reference_bounds(name):
 
 def test_the_papers_tables():
     ours = []
-    for name, published, recomputed in zip(paper_names(), table("published"), table("recomputed"), strict=True):
+    for name, published, recomputed in zip(
+        paper_names(), table("published"), table("recomputed"), strict=True
+    ):
         instance = ce.load_instance(name)
         bound = policies.lp_bound(instance)
         assert bound == pytest.approx(float(published["lp_bound"]), abs=0.06)
@@ -52,11 +54,15 @@ def test_the_lp_matches_one_written_period_by_period(kind, method):
 
 
 @pytest.mark.parametrize("layout", ["runs", "mix"])
-@pytest.mark.parametrize("name", ["large-gap-1-5-0.8", "store:items=8:weeks=3", "store:items=8:weeks=3:demand=independent"])
+@pytest.mark.parametrize(
+    "name",
+    ["large-gap-1-5-0.8", "store:items=8:weeks=3", "store:items=8:weeks=3:demand=independent"],
+)
 def test_a_layout_is_an_optimal_solution_for_each_period(name, layout):
     instance = ce.load_instance(name)
     sales = sum(
-        np.array(list(lottery.values())) @ instance.phases[k].demand.mean(instance.family.masks(list(lottery)))
+        np.array(list(lottery.values()))
+        @ instance.phases[k].demand.mean(instance.family.masks(list(lottery)))
         for k, lottery in zip(instance.phase_of, lp_schedule(instance, layout), strict=True)
     )
     assert sales @ instance.prices == pytest.approx(policies.lp_bound(instance))
@@ -75,7 +81,9 @@ def test_bid_prices_match_finite_differences(name):
     assert (solution.bid_prices >= 0).all()
     assert solution.bid_prices.any()
     for item, step in enumerate(1e-3 * np.eye(instance.n_items)):
-        more, less = (policies.lp_bound(instance.with_stock(instance.stock + s * step)) for s in (1, -1))
+        more, less = (
+            policies.lp_bound(instance.with_stock(instance.stock + s * step)) for s in (1, -1)
+        )
         assert solution.bid_prices[item] == pytest.approx((more - less) / 2e-3, abs=1e-3)
 
 
@@ -89,7 +97,14 @@ def test_another_solver_by_name():
 
 
 @pytest.mark.parametrize("demand", ["logit", "mixture", "rankings", "independent"])
-@pytest.mark.parametrize("rules", [{"max_products": 5}, {"one_price_per_item": False}, {"allowed": [[0, 2, 4, 7], [1, 3, 5, 8, 10]]}])
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"max_products": 5},
+        {"one_price_per_item": False},
+        {"allowed": [[0, 2, 4, 7], [1, 3, 5, 8, 10]]},
+    ],
+)
 def test_the_large_family_paths_match_enumeration(demand, rules, monkeypatch):
     def make():
         return edited(store(6, 2, 2, 30, demand, load=0.5), offers=rules)
@@ -106,7 +121,9 @@ def test_the_large_family_paths_match_enumeration(demand, rules, monkeypatch):
         found = best_offers(instance, 0, margins[None])
         instance.family.checked(np.flatnonzero(found))
         earned, best = instance.phases[0].demand.mean(found)[0] @ margins, (means @ margins).max()
-        assert earned == pytest.approx(best, rel=1e-9 if demand in ("logit", "independent") else 0.1)
+        assert earned == pytest.approx(
+            best, rel=1e-9 if demand in ("logit", "independent") else 0.1
+        )
         if demand != "independent":
             assert segment_bound(instance, 0, margins) >= best - 1e-9
             assert milp_bound(instance, 0, margins, 30)[0] == pytest.approx(best, rel=1e-6)
@@ -116,7 +133,10 @@ def test_the_large_family_paths_match_enumeration(demand, rules, monkeypatch):
 def test_a_solve_that_is_cut_short_still_gives_an_upper_bound(demand):
     instance = store(7, 3, 2, 40, demand, load=0.4)
     instance = edited(instance, offers={})
-    stopped, optimum = policies.solve_lp(instance, time_limit=0), policies.lp_bound(instance, method="enumerate")
+    stopped, optimum = (
+        policies.solve_lp(instance, time_limit=0),
+        policies.lp_bound(instance, method="enumerate"),
+    )
     assert stopped.value < optimum < stopped.bound
     assert stopped.gap == pytest.approx(1 - stopped.value / stopped.bound)
 
@@ -130,8 +150,12 @@ def test_a_re_solve_equals_a_new_lp_whatever_came_before(name):
     for period, stock in zip(rng.integers(1, 12, size=12).tolist(), stocks, strict=True):
         first, *others = document["phases"]
         rest = edited(instance, phases=[first | {"periods": first["periods"] - period}, *others])
-        assert busy.solve(stock, period).value == pytest.approx(policies.lp_bound(rest.with_stock(stock)))
-        assert busy.lotteries(stock, period, [0, 1]) == Resolver(instance).lotteries(stock, period, [0, 1])
+        assert busy.solve(stock, period).value == pytest.approx(
+            policies.lp_bound(rest.with_stock(stock))
+        )
+        assert busy.lotteries(stock, period, [0, 1]) == Resolver(instance).lotteries(
+            stock, period, [0, 1]
+        )
 
 
 def test_without_substitutability_the_papers_lp_can_be_beaten_and_we_say_so():
@@ -139,7 +163,9 @@ def test_without_substitutability_the_papers_lp_can_be_beaten_and_we_say_so():
     rows = [([0], [0, 0]), ([1], [0, 1]), ([0, 1], [1, 1])]
     table = [{"offer": o, "outcomes": [{"probability": 1, "quantities": q}]} for o, q in rows]
     items = [{"stock": 2, "prices": [10]}, {"stock": 1, "prices": [1]}]
-    instance = ce.load_instance({"items": items, "phases": [{"periods": 2, "demand": "table", "table": table}]})
+    instance = ce.load_instance(
+        {"items": items, "phases": [{"periods": 2, "demand": "table", "table": table}]}
+    )
     assert (policies.lp_bound(instance), BruteForce(instance).optimum()) == pytest.approx((11, 21))
     assert "not substitutable" in bound_caveat(instance)
     assert bound_caveat(ce.load_instance("three_fares")) is None

@@ -16,7 +16,9 @@ from policies.values import backward
 
 def test_it_finds_the_best_calendar_where_all_can_be_tried():
     found = []
-    for kind, substitution, seed in itertools.product(FINITE_KINDS, ["static", "dynamic"], range(20)):
+    for kind, substitution, seed in itertools.product(
+        FINITE_KINDS, ["static", "dynamic"], range(20)
+    ):
         instance = varied(kind, substitution, seed, periods=3)
         brute = BruteForce(instance)
         revenue = brute.revenue(make_policy("optimized", instance).calendar)
@@ -29,7 +31,11 @@ def test_it_finds_the_best_calendar_where_all_can_be_tried():
 @pytest.mark.parametrize("index", [2, 23, 25, 42, 46])
 def test_it_reaches_the_best_known_calendars(index):
     instance = ce.load_instance(paper_names()[index])
-    percent = 100 * ce.expected_revenue(instance, policies.Optimized(instance)) / policies.lp_bound(instance)
+    percent = (
+        100
+        * ce.expected_revenue(instance, policies.Optimized(instance))
+        / policies.lp_bound(instance)
+    )
     assert percent >= float(table("recomputed")[index]["best_known_calendar"]) - 0.05
 
 
@@ -74,7 +80,11 @@ def test_every_policy_runs_on_a_family_too_large_to_list(demand, monkeypatch):
         revenues[name] = ce.expected_revenue(instance, policy) if policy.static else sampled.mean
         assert abs(sampled.mean - revenues[name]) <= 4 * sampled.stderr, name
     assert set(STATIC + DYNAMIC) - set(revenues) == {"alg5", "alg6", "dp"}
-    assert policies.lp_bound(instance) > revenues["optimized"] >= max(revenues.get(n, 0) for n in STATIC)
+    assert (
+        policies.lp_bound(instance)
+        > revenues["optimized"]
+        >= max(revenues.get(n, 0) for n in STATIC)
+    )
     assert revenues["fixed-price"] > revenues["random"]
 
 
@@ -82,5 +92,7 @@ def test_every_policy_runs_on_a_family_too_large_to_list(demand, monkeypatch):
 def test_it_beats_its_starts_in_a_store(substitution):
     instance = store(12, 3, 3, 25, substitution=substitution)
     names = ["optimized", "der-lp", "lp-sol", "rst17", "myopic"]
-    best, *others = (ce.evaluate(instance, make_policy(name, instance), 4000).mean for name in names)
+    best, *others = (
+        ce.evaluate(instance, make_policy(name, instance), 4000).mean for name in names
+    )
     assert best > max(others)

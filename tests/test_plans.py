@@ -1,0 +1,183 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+from helpers import edited, invoke, json_of, random_calendar, run_python
+from scipy import stats
+
+import calendar_env as ce
+from calendar_zoo import make_policy, plan, stock_sweep
+
+SHOP = {
+    "name": "[red]shop",
+    "items": [
+        {"name": "=1+1", "stock": 3, "prices": [1299.5, 4.25]},
+        {"name": "thé; $5 off $", "stock": 2, "prices": [5]},
+    ],
+    "phases": [{"periods": 4, "demand": "independent", "probabilities": [0.01, 0.9, 0.5]}],
+}
+CALENDAR = ((0, 2), (1,), (), (1, 2))
+
+
+@pytest.fixture
+def shop(tmp_path):
+    ce.save_instance(ce.load_instance(SHOP), tmp_path / "shop.toml")
+    return tmp_path / "shop.toml"
+
+
+def test_a_plan_matches_the_binomial_closed_form():
+    made, demand = plan("binomial_is_tight:stock=30:periods=100"), stats.binom(100, 0.3)
+    sales = demand.expect(lambda units: np.minimum(units, 30))
+    assert (made.revenue, made.lp_bound, made.stderr) == pytest.approx((sales, 30, 0))
+    assert made.revenue_range == pytest.approx((demand.ppf(0.05), 30), abs=0.01)
+    assert (*made.sell_through, *made.sellout_chance) == pytest.approx((sales / 30, demand.sf(29)))
+    assert made.guarantee == pytest.approx(made.ratio)
+
+
+def test_a_plan_too_large_to_evaluate_exactly_says_that_it_was_simulated():
+    made = plan("store:items=12:weeks=4:customers=30:substitution=dynamic", "myopic")
+    assert made.stderr > 0
+    assert "simulated" in made.notes[0]
+
+
+def test_plan_prints_what_a_planner_asks(shop):
+    text = invoke("plan", shop).stdout
+    for part in ["[red]shop", "=1+1 at 1299.5", "thé; $5 off $ at 5", "5th-95th", "Bid price"]:
+        assert part in text
+    document = json_of("plan", shop, "--policy", "alg2", "--stock", "1,2")
+    instance = ce.load_instance(shop).with_stock([1, 2])
+    assert document["revenue"] == pytest.approx(ce.expected_revenue(instance, document["calendar"]))
+    assert document["ratio"] == pytest.approx(document["revenue"] / document["lp_bound"])
+
+
+def test_a_saved_plan_is_benchmarked_like_its_policy(shop, tmp_path):
+    files = [tmp_path / f"plan.{ending}" for ending in ("csv", "json", "svg", "png")]
+    assert invoke("plan", shop, *(f"--out={file}" for file in files)).exit_code == 0
+    names = f"optimized,{files[0]},{files[1]}"
+    assert (
+        len({r["revenue"] for r in json_of("benchmark", shop, "--policies", names)["results"]}) == 1
+    )
+    assert "thé; $5 off $" in files[2].read_text()
+    assert files[3].read_bytes().startswith(b"\x89PNG")
+    assert "'=1+1" in files[0].read_text()
+
+
+@pytest.mark.parametrize("ending", ["csv", "json"])
+def test_calendars_round_trip_with_awkward_items(tmp_path, ending):
+    items = [
+        {"name": "period", "stock": 1, "prices": [2, 2, 1 / 3]},
+        {"name": 'Period, "new"\nline', "stock": 1, "prices": [1e-7]},
+        {"name": "format", "stock": 1, "prices": [1234.567]},
+    ]
+    phase = {"periods": 30, "demand": "independent", "probabilities": [0.5] * 5}
+    instance = edited(SHOP, items=items, phases=[phase], offers={"one_price_per_item": False})
+    calendar = random_calendar(instance, 0)
+    ce.save_calendar(instance, calendar, tmp_path / f"c.{ending}")
+    assert list(ce.load_calendar(instance, tmp_path / f"c.{ending}")) == calendar
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+def test_a_calendar_edited_in_a_spreadsheet_reads_the_same(tmp_path, encoding, delimiter):
+    high, low = ("1.299,50 €", "4,25") if delimiter == ";" else ("$1,299.50", "4.25")
+    rows = [["My plan"], [], [" THÉ; $5 off $", "Period", "=1+1", ""]]
+    rows += [["5", 4, low], ["5.00", 1, high], ["", "", ""], ["off", 2, low], ["", 3, "-"]]
+    with (tmp_path / "c.csv").open("w", encoding=encoding, newline="") as file:
+        csv.writer(file, delimiter=delimiter).writerows(rows)
+    assert ce.load_calendar(SHOP, tmp_path / "c.csv") == CALENDAR
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("2,4.25", "2,4.5", r"line 3: =1\+1: '4.5' is not one of its prices \(1299.5, 4.25\)"),
+        ("2,4.25", "1,4.25", "period: 1 has an earlier row"),
+        ("3,,,1\n", "", "3 of 4 has no row"),
+        ("thé", "the", "did you mean 'thé"),
+        ("2,4.25", "2,4.25|1299.5", "two prices of one item"),
+        ("3,,,1", "3,,,2", "format 2 is newer"),
+    ],
+)
+def test_a_slip_in_a_calendar_is_named(tmp_path, old, new, message):
+    path = tmp_path / "c.csv"
+    ce.save_calendar(SHOP, CALENDAR, path)
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(ce.InputError, match=message):
+        ce.load_calendar(SHOP, path)
+
+
+def test_a_json_calendar_outlives_a_reordering_of_items(tmp_path):
+    ce.save_calendar(SHOP, CALENDAR, tmp_path / "c.json")
+    swapped = edited(SHOP, items=SHOP["items"][::-1])
+    assert make_policy(tmp_path / "c.json", swapped).calendar == ((0, 1), (2,), (), (0, 2))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["plan", "missing.toml"], "missing.toml: cannot be read"),
+        (["plan", "high_to_lo"], "did you mean 'high_to_low'"),
+        (["plan", "high_to_low", "--policy", "dp"], "has no calendar"),
+        (["plan", "high_to_low", "--stock", "-1"], "stock: must not be negative"),
+        (["plan", "high_to_low", "--stock", "1,2"], "stock: needs one number"),
+        (["plan", "high_to_low", "--out", "plan.doc"], "file ending"),
+        (["plan", "binomial_is_tight:periods=1000000000000"], "limit of 1,000,000"),
+        (["benchmark", "--episodes", "0"], "episodes: must be"),
+        (["benchmark", "--episodes", 10**12], "limit of 100,000,000"),
+        (["benchmark", "--seed", "-1"], "seed: must be"),
+        (["benchmark", "--policies", "alg22"], "did you mean 'alg2'"),
+        (["benchmark", "--policies", "alg3:delta=7"], "delta: must be"),
+        (["benchmark", "--suite", "papr"], "did you mean 'paper'"),
+        (["sweep", "small-gap-1-5-0.6"], "needs one item"),
+    ],
+)
+def test_bad_input_exits_with_status_2_and_one_line(arguments, message):
+    result = invoke(*arguments, "--json")
+    assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+    assert message in result.stderr
+
+
+def test_list_names_only_what_can_be_loaded():
+    listed = json_of("list")
+    assert {"alg1", "optimized", "dp"} <= {policy["name"] for policy in listed["policies"]}
+    assert all(ce.load_instance(scenario["name"]).periods for scenario in listed["scenarios"])
+    assert "inventory-balancing" in invoke("list").stdout
+
+
+def test_start_up_imports_nothing_heavy():
+    code = "import sys, {}; print(*(name for name in {} if name in sys.modules))"
+    assert not run_python(code.format("calendar_zoo.cli", ["numpy", "numba"])).strip()
+    modules = "baselines, policies, calendar_env, calendar_zoo.benchmarks.running"
+    assert not run_python(code.format(modules, ["torch", "pandas", "pyomo", "matplotlib"])).strip()
+
+
+def test_play_survives_wrong_keys_and_meets_the_same_customers():
+    result = invoke("play", "two_prices", "--seed", 3, input="\n7\nx y\nnan\n2\n1\n\n")
+    assert result.stdout.count("Try again") == 3
+    table = {line[:17].strip(): line[17:].split() for line in result.stdout.splitlines()}
+    revenue = ce.evaluate("two_prices", [[0], [1], [1]], 1, seed=3).mean
+    assert table["You"][0] == table["The best calendar"][0] == f"{revenue:.2f}"
+    assert table["The DP"][1] == "2.44"
+
+
+@pytest.mark.parametrize("typed", ["", "2\n", "q\n"])
+def test_play_ends_cleanly_when_the_player_leaves(typed):
+    result = invoke("play", "two_prices", input=typed)
+    assert result.exit_code == 0
+    assert f"Stopped after {typed.count('2')} of 3 periods" in result.stdout
+
+
+def test_the_stock_sweep(tmp_path):
+    instance = ce.scenarios.random_instance("scenarios", 1, 3, periods=8, phases=2)
+    sweep = stock_sweep(instance)
+    assert sweep.stocks.tolist() == list(range(1, 9))
+    for curves in sweep.ratios.values():
+        assert all((curve <= curves["dp"] + 1e-9).all() for curve in curves.values())
+        assert curves["myopic"][-1] == pytest.approx(1)  # stock that cannot run out
+    assert (sweep.ratios["stationary"].keys() - sweep.ratios["seasonal"].keys()) == {"alg1", "alg5"}
+    files = [tmp_path / "s.csv", tmp_path / "s.svg"]
+    result = invoke("sweep", "two_prices", "--json", *(f"--out={file}" for file in files))
+    assert json.loads(result.stdout)["ratios"]["stationary"]["dp"][1] == pytest.approx(22 / 22.5)
+    assert "stationary,dp,2.0,0.97777" in files[0].read_text()
+    assert "Share of the LP bound" in files[1].read_text()

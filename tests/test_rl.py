@@ -1,0 +1,195 @@
+import json
+import zipfile
+
+import numpy as np
+import pytest
+from helpers import edited, invoke, json_of, run_python
+
+import calendar_env as ce
+from baselines import load_agent, make_sb3_env, train
+from calendar_zoo import make_policy
+
+sb3 = pytest.importorskip("stable_baselines3")
+
+STUDY = "small-gap-1-5-0.6"
+each_action_space = pytest.mark.parametrize(
+    "actions", ["discrete", "multi-discrete", "multi-binary"]
+)
+OBSERVATIONS = np.random.default_rng(0).integers(0, 21, (200, 4)) / 20
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("agents") / "agent.zip"
+    return path, train("ppo", STUDY, 4000, seed=1, out=path)
+
+
+@each_action_space
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_sb3s_checker_passes(actions):
+    from stable_baselines3.common.env_checker import check_env
+
+    check_env(ce.CalendarEnv(actions=actions))
+
+
+@each_action_space
+def test_the_vec_env_equals_sb3s_own_over_single_envs(actions):
+    from stable_baselines3.common.env_util import make_vec_env
+
+    ours = make_sb3_env(STUDY, 3, actions)
+    theirs = make_vec_env(ce.CalendarEnv, 3, env_kwargs={"actions": actions})
+    ours.seed(5), theirs.seed(5)
+    assert np.array_equal(ours.reset(), theirs.reset())
+    for step in range(1, 46):
+        assert np.array_equal(ours.env_method("action_masks"), theirs.env_method("action_masks"))
+        action = np.array([ours.action_space.sample() for _ in range(3)])
+        (*mine, my_infos), (*other, other_infos) = ours.step(action), theirs.step(action)
+        assert all(np.array_equal(a, b) for a, b in zip(mine, other, strict=True))
+        for a, b in zip(my_infos, other_infos, strict=True) if step % 20 == 0 else ():
+            assert np.array_equal(a["terminal_observation"], b["terminal_observation"])
+            assert (a["episode"]["r"], a["episode"]["l"]) == pytest.approx((b["episode"]["r"], 20))
+
+
+def test_sb3s_tools_take_the_plain_env_and_our_policies():
+    from stable_baselines3.common.env_util import make_vec_env
+    from stable_baselines3.common.evaluation import evaluate_policy
+    from stable_baselines3.common.vec_env import SubprocVecEnv
+
+    envs = make_vec_env(
+        "calendar_env:CalendarEnv-v0",
+        1,
+        seed=3,
+        vec_env_cls=SubprocVecEnv,
+        vec_env_kwargs={"start_method": "spawn"},
+    )
+    policy = make_policy("rst17-greedy", STUDY)
+    mean, _ = evaluate_policy(policy, envs, 8)
+    envs.close()
+    assert mean == pytest.approx(ce.evaluate(STUDY, policy, 8, seed=3).mean)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "maskable-ppo", "a2c", "dqn"])
+def test_each_algorithm_beats_myopic(algorithm):
+    result = train(algorithm, STUDY, 60_000)
+    assert result.revenue - 4 * result.stderr > ce.expected_revenue(
+        STUDY, make_policy("myopic", STUDY)
+    )
+    assert result.revenue > result.curve[0][1]
+
+
+def test_the_same_seed_trains_the_same_agent_at_any_price_scale(saved):
+    _, first = saved
+    assert train("ppo", STUDY, 4000, seed=1).curve == first.curve
+    assert train("ppo", STUDY, 4000, seed=2).curve != first.curve
+    items = [
+        {"stock": i.stock, "prices": np.multiply(i.prices, 1000)}
+        for i in ce.load_instance(STUDY).items
+    ]
+    dearer = train("ppo", edited(STUDY, items=items), 4000, seed=1)
+    assert dearer.revenue == pytest.approx(1000 * first.revenue, rel=1e-3)
+
+
+def test_a_reloaded_agent_takes_the_same_actions_without_torch(saved):
+    path, result = saved
+    code = (
+        f"import sys, baselines; agent = baselines.load_agent({STUDY!r}, {str(path)!r}); "
+        f"print(agent.act({OBSERVATIONS.tolist()}).tolist()); assert 'torch' not in sys.modules"
+    )
+    assert json.loads(run_python(code)) == result.policy.act(OBSERVATIONS).tolist()
+    record = load_agent(STUDY, path).record
+    assert (record["seed"], record["versions"]["stable-baselines3"]) == (1, sb3.__version__)
+    assert {"fingerprint", "hyperparameters"} <= record.keys()
+    assert path.with_name("agent.curve.png").exists()
+
+
+@each_action_space
+@pytest.mark.parametrize("algorithm", ["ppo", "maskable-ppo", "dqn"])
+def test_our_copy_of_the_network_acts_as_sb3s_does(algorithm, actions):
+    from baselines.rl.agent import as_policy
+    from baselines.rl.learner import Learner
+    from baselines.rl.training import _record
+
+    instance = ce.load_instance(STUDY)
+    if algorithm == "dqn" and actions != "discrete":
+        with pytest.raises(ce.NotApplicableError, match="dqn needs a discrete action space"):
+            train(algorithm, instance, 100, actions=actions)
+        return
+    learner = Learner(instance, _record(algorithm, instance, 200, 0, "stock", actions, {}))
+    learner.learn(lambda: None)
+    agent, seen = as_policy(instance, learner.networks()[0]), OBSERVATIONS[OBSERVATIONS[:, 3] > 0]
+    masks = {"action_masks": agent.actions.masks(seen[:, :3] > 0)} if "mask" in algorithm else {}
+    theirs = learner.model.predict(seen.astype(np.float32), deterministic=True, **masks)[0]
+    played = agent.actions.offers(agent.actions.decode(theirs, len(seen)))
+    assert (agent.act(seen) == agent.actions.encode(played)).mean() > 0.99
+
+
+@each_action_space
+def test_a_masked_agent_never_offers_what_is_sold_out(actions, tmp_path, monkeypatch):
+    from calendar_env.dynamics import Market
+
+    instance, step, sold_out = ce.load_instance("small-gap-0-0-0.2"), Market.step, []
+
+    def watched(market, offers, rows, report=True):
+        gone = market.stock[:, instance.item_of] == 0
+        assert not (gone & (instance.family.listed_masks if offers is None else offers)[rows]).any()
+        sold_out.append(gone.any())
+        return step(market, offers, rows, report)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Market, "step", watched)
+        patch.setattr("baselines.rl.training._draw_curve", lambda *_: None)
+        train("maskable-ppo", instance, 1000, out=tmp_path / "m.zip", actions=actions)
+        ce.evaluate(instance, load_agent(instance, tmp_path / "m.zip"), 500)
+    assert any(sold_out)
+
+
+def test_an_agent_that_sees_only_time_learns_the_best_calendar():
+    phases = [
+        {"periods": 1, "demand": "independent", "probabilities": chances}
+        for chances in ([0.1, 0.9], [0.8, 0.9])
+    ]
+    instance = {"items": [{"stock": 2, "prices": [3, 1]}], "phases": phases}
+    result = train("ppo", instance, 20_000, observation="time")
+    assert (result.policy.static, result.policy.calendar) == (True, ((1,), (0,)))
+
+
+def test_an_agent_is_benchmarked_like_any_policy(saved):
+    arguments = ["--policies", f"alg2,{saved[0]}", "--episodes", 200]
+    rows = json_of("benchmark", STUDY, "small-gap-1-5-1.0", "two_prices", *arguments)["results"]
+    assert rows[1]["revenue"] == ce.evaluate(STUDY, saved[1].policy, 200).mean
+    assert rows[3]["revenue"] > 0
+    assert "another observation space" in rows[5]["skipped"]
+    assert invoke("benchmark", "two_prices", *arguments).exit_code == 2
+
+
+def test_no_pickle_is_ever_loaded(saved, tmp_path):
+    assert zipfile.ZipFile(saved[0]).namelist() == ["agent.json", "weights.f32"]
+    sb3.PPO("MlpPolicy", ce.CalendarEnv()).save(tmp_path / "theirs.zip")
+    with pytest.raises(ce.InputError, match="pickles could run code"):
+        load_agent(STUDY, tmp_path / "theirs.zip")
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
+def test_training_resumes_after_an_interrupt(algorithm, tmp_path):
+    def interrupt(done, total):
+        if done > total / 2:
+            raise KeyboardInterrupt
+
+    out = tmp_path / "a.zip"
+    with pytest.raises(KeyboardInterrupt):
+        train(algorithm, "two_prices", 3000, out=out, progress=interrupt)
+    with pytest.raises(ce.InputError, match="unfinished run with another seed"):
+        train(algorithm, "two_prices", 3000, seed=1, out=out)
+    seen = []
+    result = train(algorithm, "two_prices", 3000, out=out, progress=lambda n, _: seen.append(n))
+    assert (seen[0] > 1500, result.curve[0][0], result.curve[-1][0] >= 3000) == (True, 0, True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.curve.png", "a.zip"]
+
+
+def test_the_train_command_on_a_long_season(tmp_path):
+    name = "store:items=8:weeks=3:customers=30"
+    scores = json_of("train", "a2c:ent_coef=0", name, "--steps", 3000, "--out", tmp_path / "a")
+    assert scores["ratio"] == pytest.approx(scores["revenue"] / scores["lp_bound"])
+    again = ce.evaluate(name, make_policy(tmp_path / "a", name), 2000)
+    assert abs(again.mean - scores["revenue"]) < 4 * (again.stderr + scores["stderr"])
+    assert "did you mean 'ent_coef'" in invoke("train", "ppo:entcoef=0", name).stderr
