@@ -9,10 +9,13 @@ from calendar_env.laws import joint_law
 from calendar_env.streams import uniform, uniforms
 
 Observations = NDArray[np.float32]
+# A tuple's length is known when compiling, so with one the loops over items are unrolled.
+Stocks = Floats | tuple[float, ...]
 
 DUST = 1e-9  # of an item's starting stock; less than this is sold out
 MOST_TABLE_ENTRIES = 4_000_000
 MOST_TABLE_OFFERS = 20_000  # over all phases
+MOST_UNROLLED_ITEMS = 4
 
 SALES, LOST_DEMAND, STOCK = range(3)
 
@@ -30,19 +33,13 @@ def sell(demanded: float, stock: float, initial: float) -> tuple[float, float]:
     return sold, left if left > DUST * initial else 0.0
 
 
-@inlined
-def _share_left(stock: float, initial: float) -> float:
-    return stock / initial if initial > 0 else 0.0
-
-
 @compiled
-def _observe(stock: Floats, initial: Floats, time_left: float) -> Observations:
-    observations = np.empty((len(stock), len(initial) + 1), dtype=np.float32)
-    for episode in range(len(stock)):
-        for item in range(len(initial)):
-            observations[episode, item] = _share_left(stock[episode, item], initial[item])
+def _observe(stock: Floats, initial: Stocks, time_left: float, observations: Observations) -> None:
+    for episode in range(np.uint64(len(stock))):
+        for item in range(np.uint64(len(initial))):
+            full = initial[item]
+            observations[episode, item] = stock[episode, item] / full if full > 0 else 0.0
         observations[episode, len(initial)] = time_left
-    return observations
 
 
 @compiled
@@ -53,15 +50,16 @@ def _play_from_table(
     keys: Keys,
     period: int,
     time_left: float,
-    initial: Floats,
+    initial: Stocks,
     stock: Floats,
     revenues: Floats,
     ledger: Floats,
     observations: Observations,
 ) -> None:
     items, outcomes = np.uint64(len(initial)), np.uint64(table.shape[1])
-    entries, width = table.ravel(), np.uint64(table.shape[2])
     one = np.uint64(1)  # unsigned indices spare the test for a negative one
+    entries, width, held = table.ravel(), one + items + items, stock.ravel()
+    sales, lost, left = ledger[SALES].ravel(), ledger[LOST_DEMAND].ravel(), ledger[STOCK].ravel()
     for episode in range(len(numbers)):
         revenues[episode] = uniform(keys[episode], period, 0)  # a loop by itself is vectorized
     for episode in range(np.uint64(len(numbers))):
@@ -74,18 +72,47 @@ def _play_from_table(
             row += width * np.uint64(revenues[episode] >= entries[first + outcome * width])
         revenue = 0.0
         for item in range(items):
-            demanded = entries[row + one + item]
-            sold, left = sell(demanded, stock[episode, item], initial[item])
-            stock[episode, item] = left
+            cell, demanded = episode * items + item, entries[row + one + item]
+            sold, held[cell] = sell(demanded, held[cell], initial[item])
             revenue += sold * entries[row + one + items + item]
-            if len(ledger):
-                ledger[SALES, episode, item] = sold
-                ledger[LOST_DEMAND, episode, item] = demanded - sold
-                ledger[STOCK, episode, item] = left
-                observations[episode, item] = _share_left(left, initial[item])
+            if ledger.size:
+                sales[cell], lost[cell] = sold, demanded - sold
         revenues[episode] = revenue
-        if len(ledger):
-            observations[episode, items] = time_left
+    if ledger.size:
+        for index in range(len(held)):
+            left[index] = held[index]
+        _observe(stock, initial, time_left, observations)
+
+
+@compiled
+def _play_alone(
+    table: Floats,
+    without_item: Ints,
+    number: int,
+    keys: Keys,
+    period: int,
+    time_left: float,
+    initial: Stocks,
+    stock: Floats,
+    ledger: Floats,
+    observations: Observations,
+) -> float:
+    numbers, revenues = np.empty(1, np.int64), np.empty(1)
+    numbers[0] = number
+    _play_from_table(
+        table,
+        without_item,
+        numbers,
+        keys,
+        period,
+        time_left,
+        initial,
+        stock,
+        revenues,
+        ledger,
+        observations,
+    )
+    return revenues[0]
 
 
 @compiled
@@ -109,7 +136,7 @@ def _play_requests(
             continue  # another product of this item shares its stock
         sold, stock[episode, item] = sell(demanded, stock[episode, item], initial[item])
         revenues[episode] += sold * (worth / demanded)
-        if len(ledger):
+        if ledger.size:
             ledger[SALES, episode, item] = sold
             ledger[LOST_DEMAND, episode, item] = demanded - sold
         demanded = worth = 0.0
@@ -146,8 +173,9 @@ def _outcome_table(instance: Instance, phase: int) -> Floats | None:
     return table
 
 
+_FLOAT32 = np.dtype(np.float32)
 _NO_SUBSTITUTES = np.zeros((0, 0), dtype=np.int64)
-_NO_LEDGER = np.zeros((0, 0, 0))
+_NO_LEDGER = np.zeros((3, 0, 0))
 _NO_OBSERVATIONS = np.zeros((0, 0), dtype=np.float32)
 
 
@@ -164,6 +192,8 @@ class Market:
         self.keys = keys
         self._initial = instance.stock.copy()
         self.stock = self._initial[None].repeat(len(keys), axis=0)
+        few = instance.n_items <= MOST_UNROLLED_ITEMS
+        self._unrolled: Stocks = tuple(self._initial.tolist()) if few else self._initial
         self.period = 0
         self._phase = -1
         self._table: Floats | None = None
@@ -171,7 +201,9 @@ class Market:
 
     def observe(self) -> Observations:
         """Each item's share of stock left, then the share of time left."""
-        return _observe(self.stock, self._initial, 1 - self.period / self.instance.periods)
+        observations = np.empty((len(self.stock), len(self._initial) + 1), _FLOAT32)
+        _observe(self.stock, self._unrolled, 1 - self.period / self.instance.periods, observations)
+        return observations
 
     def step(self, offers: Bools | None, rows: Ints, report: bool = True) -> Period:
         """Play a period in which episode e is offered `offers[rows[e]]`.
@@ -197,13 +229,37 @@ class Market:
             self.keys,
             period,
             1 - self.period / instance.periods,
-            self._initial,
+            self._unrolled,
             self.stock,
             revenues,
             ledger,
             observations,
         )
         return revenues, ledger, observations
+
+    def step_alone(self, number: int) -> tuple[float, Floats, Observations]:
+        """`step` for one episode and a listed offer, where the cost is all in the calling."""
+        instance, period, items = self.instance, self.period, len(self._initial)
+        if instance.phase_of[period] != self._phase:
+            self._enter(instance.phase_of[period])
+        if self._table is None:
+            revenues, ledger, observations = self.step(None, np.array([number]))
+            return revenues.item(), ledger, observations
+        self.period = period + 1
+        ledger, observations = np.empty((3, 1, items)), np.empty((1, items + 1), _FLOAT32)
+        revenue = _play_alone(
+            self._table,
+            self._without_item,
+            number,
+            self.keys,
+            period,
+            1 - self.period / instance.periods,
+            self._unrolled,
+            self.stock,
+            ledger,
+            observations,
+        )
+        return revenue, ledger, observations
 
     def _enter(self, phase: int) -> None:
         self._phase, self._table = phase, _outcome_table(self.instance, phase)

@@ -17,6 +17,7 @@ from calendar_env.rendering import Moment, as_picture, as_text
 from calendar_env.streams import as_seed, episode_keys
 
 DEFAULT_INSTANCE = "small-gap-1-5-0.6"
+_PLAIN = (np.int64, int)  # the usual actions, which take a quicker way
 
 
 class EpisodeOverError(InputError, gym.error.ResetNeeded):
@@ -92,8 +93,8 @@ class CalendarEnv(gym.Env[Observations, Any]):
         self._market: Market | None = None
         self._seed: int | None = None
         self._episode = 0
-        self._listed = len(self.instance.family.listed) if self._actions.kind == "discrete" else 0
-        self._number = np.zeros(1, dtype=np.int64)
+        discrete = self._actions.kind == "discrete"
+        self._listed = list(self.instance.family.listed_masks) if discrete else []
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -116,14 +117,14 @@ class CalendarEnv(gym.Env[Observations, Any]):
         if market is None or market.period == periods:
             state = "has not started" if market is None else "has ended"
             raise EpisodeOverError(f"step: the episode {state}; call reset first")
-        if type(action) in (int, np.int64) and 0 <= action < self._listed:  # the quick, usual case
-            self._number[0] = action
-            revenues, ledger, observations = market.step(None, self._number)
-            offer, trimmed = self.instance.family.listed_masks[action].copy(), 0
+        if type(action) in _PLAIN and 0 <= (number := int(action)) < len(self._listed):
+            revenue, ledger, observations = market.step_alone(number)
+            offer, trimmed = self._listed[number].copy(), 0
         else:
             decoded = self._actions.decode(action)
             revenues, ledger, observations = market.step(decoded.offers, decoded.rows)
-            offer, trimmed = self._actions.offers(decoded)[0], decoded.trimmed.item()
+            revenue, trimmed = revenues.item(), decoded.trimmed.item()
+            offer = self._actions.offers(decoded)[0]
         info = {
             "sales": ledger[SALES, 0],
             "lost_demand": ledger[LOST_DEMAND, 0],
@@ -132,9 +133,9 @@ class CalendarEnv(gym.Env[Observations, Any]):
             "trimmed": trimmed,
         }
         if self.render_mode is not None:
-            self._show(as_offer(offer), self._revenue + revenues.item())
+            self._show(as_offer(offer), self._revenue + revenue)
         observation = observations[0, -1:] if self._time_only else observations[0]
-        return observation, revenues.item(), market.period == periods, False, info
+        return observation, revenue, market.period == periods, False, info
 
     def action_masks(self) -> Bools:
         """The choices that offer nothing sold out. Under "time", stock-outs stay hidden."""

@@ -88,7 +88,9 @@ def test_a_period_meets_the_same_customers_whatever_came_before(kind):
     instance = ce.scenarios.random_instance(kind, periods=40).with_stock(100)
     steady, changing = ce.CalendarEnv(instance), ce.CalendarEnv(instance)
     steady.reset(seed=3), changing.reset(seed=3)
-    same = [(steady.step(8)[1], changing.step(8 if t % 2 else t % 9)[1]) for t in range(40)][1::2]
+    best = instance.phases[0].demand.mean(instance.family.listed_masks).sum(axis=1).argmax()
+    both = [(steady.step(best)[1], changing.step(best if t % 2 else t % 9)[1]) for t in range(40)]
+    same = both[1::2]
     assert all(first == second for first, second in same)
     assert any(first for first, _ in same)
 
