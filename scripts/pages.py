@@ -27,7 +27,8 @@ def publish(
         return
     place = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
     for page in sorted((ROOT / "docs").glob("*.md")):
-        text, found = place.subn(lambda _: f"\n{table}\n", page.read_text(encoding="utf-8"))
+        text = page.read_text(encoding="utf-8")
+        text, found = place.subn(lambda _: f"\n{table}\n", text, count=1)
         if found:
             write_atomically(page, text)
             return
