@@ -1,6 +1,7 @@
 import csv
 import datetime
 
+import numpy as np
 import pytest
 
 from calendar_env import InputError
@@ -104,6 +105,27 @@ def test_each_kind_of_odd_week_is_handled_and_counted(save):
         "duplicate rows dropped": 1,
         "weeks with conflicting rows, left out": 1,
     }
+
+
+@pytest.mark.parametrize("days_apart", [1, 7])
+def test_a_series_reads_the_same_alone_and_among_others(days_apart):
+    rng = np.random.default_rng(days_apart)
+    table = pd.DataFrame(
+        {
+            "date": np.datetime64("2023-01-07") + days_apart * rng.integers(70, size=300),
+            "product": rng.choice(list("abc"), 300),
+            "price": rng.choice([0, 2, 3, 3, 3], 300),
+            "units": rng.choice([-1, 0, 5, 6, 7, np.nan], 300, p=[0.1, 0.1, 0.3, 0.3, 0.18, 0.02]),
+        }
+    )
+    options = {"duplicates": "last", "week_ends": "sunday"}
+    together = read_sales(table, **options).histories
+    assert [history.name for history in together] == list("abc")
+    for history in together:
+        (alone,) = read_sales(table[table["product"] == history.name], **options).histories
+        assert history.counts == alone.counts
+        assert len(history.table)
+        pd.testing.assert_frame_equal(history.table, alone.table)
 
 
 def test_series_in_a_group_become_one(save):

@@ -22,7 +22,7 @@ from calendar_env.fit.weeks import (
     Timeline,
     combine,
     find_timeline,
-    weekly_history,
+    weekly_histories,
 )
 
 Names = str | Sequence[str] | None
@@ -114,33 +114,12 @@ def read_sales(
         found = read_sheet(source, partial(find_columns, wanted=wanted), encoding, sheet)
         rows, columns = parse_rows(found, decimal, date_order), found.columns
         timeline = find_timeline(rows, week_ends)
-        series = rows.table.groupby("series", observed=True)
-        whole_number("the count of series", series.ngroups, 1, limits.SERIES)
-    failed = dict(rows.faults)
-    members: dict[str, list[History]] = {}
-    owners = {}
-    for name, own in series:
-        groups = own["group"].unique() if group else [name]
-        owners[name] = groups[0] or name
-        try:
-            if len(groups) > 1:
-                raise InputError(
-                    f"it is in several groups, such as {groups[0]!r} and {groups[1]!r}; see --by"
-                )
-            if name not in failed:
-                history = weekly_history(
-                    name, own, rows.features.loc[own.index], timeline, duplicates
-                )
-                members.setdefault(owners[name], []).append(history)
-        except InputError as error:
-            failed[name] = str(error)
-    if group:  # a group that lacks a member would understate its demand
-        failed = {owners[name]: f"{name}: {reason}" for name, reason in failed.items()}
-    histories = tuple(
-        combine(name, parts) if group else parts[0]
-        for name, parts in sorted(members.items(), key=lambda entry: entry[0].casefold())
-        if name not in failed
-    )
+        whole_number("the count of series", rows.table["series"].nunique(), 1, limits.SERIES)
+    table = rows.table[~rows.table["series"].isin(rows.faults)]
+    histories, failed = weekly_histories(table, rows.features, timeline, duplicates)
+    failed = rows.faults | failed
+    if group:
+        histories, failed = _by_group(histories, failed, rows.table)
     if not histories:
         raise InputError(f"{name_of(source)}: {first_failure(failed)}")
     notes = [f"columns used: {columns.describe()}", *rows.notes]
@@ -151,11 +130,29 @@ def read_sales(
         )
     keys = [columns.roles["group"]] if group else columns.by
     date, *names = (columns.header[place] for place in [columns.roles["date"], *keys])
-    last_week = int(
-        timeline.weeks(rows.table["day"][~rows.table["series"].isin(rows.faults)].max())
-    )
+    last_week = int(timeline.weeks(table["day"].max()))
     layout = Layout(timeline, last_week, date, tuple(names), decimal, date_order)
-    return Sales(histories, failed, tuple(notes), layout)
+    histories.sort(key=lambda history: (history.name.casefold(), history.name))
+    return Sales(tuple(histories), failed, tuple(notes), layout)
+
+
+def _by_group(
+    histories: list[History], failed: dict[str, str], table: pd.DataFrame
+) -> tuple[list[History], dict[str, str]]:
+    """A group fails with any of its members, as without one it would understate its demand."""
+    groups: dict[str, list[str]] = {}
+    for name, group in table[["series", "group"]].drop_duplicates().to_numpy():
+        groups.setdefault(name, []).append(group or name)
+    failed = failed | {
+        name: f"it is in several groups, such as {own[0]!r} and {own[1]!r}; see --by"
+        for name, own in groups.items()
+        if len(own) > 1
+    }
+    lost = {group: f"{name}: {why}" for name, why in failed.items() for group in groups[name]}
+    members: dict[str, list[History]] = {}
+    for history in histories:
+        members.setdefault(groups[history.name][0], []).append(history)
+    return [combine(name, parts) for name, parts in members.items() if name not in lost], lost
 
 
 def first_failure(failed: dict[str, str]) -> str:

@@ -2,13 +2,14 @@
 
 import datetime
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from calendar_env.arrays import Floats, Ints
+from calendar_env.arrays import Floats, Ints, sums_by
 from calendar_env.errors import InputError
 from calendar_env.fit.rows import Rows
 
@@ -54,6 +55,23 @@ class History:
     counts: dict[str, int]
 
 
+class Tally:
+    """For each series, how many rows or weeks were special, by what was done about them."""
+
+    def __init__(self) -> None:
+        self._counts: dict[str, Floats] = {}
+
+    def add(self, reason: str, series: Any, counts: Any) -> None:
+        self._counts[reason] = sums_by(series, counts)
+
+    def of(self, series: int) -> dict[str, int]:
+        return {
+            reason: int(counts[series])
+            for reason, counts in self._counts.items()
+            if series < len(counts) and counts[series]
+        }
+
+
 def find_timeline(rows: Rows, week_ends: str | None) -> Timeline:
     if not rows.dated:
         return Timeline(dated=False, daily=False, offset=0)
@@ -79,88 +97,113 @@ def find_timeline(rows: Rows, week_ends: str | None) -> Timeline:
     return Timeline(dated=True, daily=True, offset=offset % 7)
 
 
-def weekly_history(
-    name: str,
-    rows: pd.DataFrame,
-    features: pd.DataFrame,
-    timeline: Timeline,
-    duplicates: str | None,
-) -> History:
-    """One series' rows as weeks. Raises `InputError` if they cannot be told apart."""
-    counts = Counter[str]()
+def weekly_histories(
+    table: pd.DataFrame, features: pd.DataFrame, timeline: Timeline, duplicates: str | None
+) -> tuple[list[History], dict[str, str]]:
+    """Every series' rows as weeks, and the reason for each whose rows cannot be told apart."""
+    names, tally = table["series"].cat.categories, Tally()
     values = features.set_axis(range(features.shape[1]), axis=1)
     rows = (
-        rows.reindex(columns=["day", *MEASURES])
+        table.reindex(columns=["day", *MEASURES])
         .join(values)
-        .assign(week=timeline.weeks(rows["day"]))
+        .assign(series=table["series"].cat.codes, week=timeline.weeks(table["day"]))
     )
     rows["key"] = rows["day"] if timeline.daily else rows["week"]
-    rows = _without_duplicates(rows, timeline, duplicates, counts).sort_values(["day", *MEASURES])
+    rows = _without_duplicates(rows, duplicates, tally)
+    faults = {names[series]: fault for series, fault in _clashes(rows, timeline)}
+    weeks = _usable_weeks(_by_week(rows, values.columns), timeline, tally)
+    means = weeks[values.columns].set_axis(features.columns, axis=1)
+    tally.add("blank feature values, set to the usual", weeks["series"], means.isna().sum(axis=1))
+    sales, labels = weeks[["price", "units"]], _labels(weeks, timeline)
+    places = weeks.groupby("series").indices
+    histories = []
+    for series in rows["series"].unique().tolist():
+        if names[series] not in faults:
+            own = places.get(series, [])
+            parts = (part.iloc[own] for part in (sales, means, labels))
+            histories.append(History(names[series], *parts, counts=tally.of(series)))
+    return histories, faults
+
+
+def _without_duplicates(rows: pd.DataFrame, rule: str | None, tally: Tally) -> pd.DataFrame:
+    """Rows that still share a date are marked as in `conflict`."""
+    if rule == "sum":
+        tally.add("duplicate rows added up", rows["series"], rows.duplicated(["series", "key"]))
+        return rows.assign(conflict=False)
+    dropped = rows.duplicated()
+    if rule is not None:
+        dropped[~dropped] = rows[~dropped].duplicated(["series", "key"], keep=rule)
+    tally.add("duplicate rows dropped", rows["series"], dropped)
+    rows = rows[~dropped]
+    return rows.assign(conflict=rows.duplicated(["series", "key"], keep=False))
+
+
+def _clashes(rows: pd.DataFrame, timeline: Timeline) -> Iterator[tuple[int, str]]:
+    dates = rows.groupby("series")["key"].nunique()
+    for series, keys in rows[rows["conflict"]].groupby("series")["key"]:
+        if keys.nunique() > max(2, MOST_CONFLICTS * dates[series]):
+            first, second = keys.index[keys == keys.iloc[0]][:2]
+            fault = (
+                f"{keys.nunique():,} {'days' if timeline.daily else 'weeks'} have duplicate rows "
+                f"that differ, such as rows {first} and {second}; name the column that tells them "
+                f"apart with --by, or choose --duplicates sum, first or last"
+            )
+            yield series, fault
+
+
+def _by_week(rows: pd.DataFrame, features: pd.Index) -> pd.DataFrame:
+    """A row for each series and week, indexed by week, at the mean price paid."""
+    rows = rows.sort_values(["day", *MEASURES])  # so that no sum depends on the file's order
     weight = rows["units"].clip(lower=0).where(rows["price"] > 0, 0)
-    rows = rows.assign(
+    grouped = rows.assign(
         weight=weight,
         worth=weight * rows["price"],
         price=rows["price"].where(rows["price"] > 0),
         blank=rows["units"].isna(),
         stockout=rows["stockout"].fillna(0) != 0,
-    )
-    grouped = rows.groupby("week")
-    weeks = grouped[["units", "weight", "worth", "blank", "stockout", "conflict"]].sum()
+    ).groupby(["series", "week"])
+    weeks = grouped[["units", "blank", "stockout", "conflict"]].sum()
     low, high = grouped["price"].min(), grouped["price"].max()
-    mean_price = (weeks["worth"] / weeks["weight"]).fillna(grouped["price"].mean())
-    weeks["price"] = low.where(low == high, mean_price)
-    counts["missing weeks"] = int(np.ptp(weeks.index) + 1 - len(weeks))
+    paid = (grouped["worth"].sum() / grouped["weight"].sum()).fillna(grouped["price"].mean())
+    weeks["price"], weeks["rows"] = low.where(low == high, paid), grouped.size()
+    weeks["day"], weeks["days"] = grouped["day"].first(), grouped["day"].nunique()
+    return pd.concat([weeks, grouped[list(features)].mean()], axis=1).reset_index("series")
+
+
+def _usable_weeks(weeks: pd.DataFrame, timeline: Timeline, tally: Tally) -> pd.DataFrame:
+    series = weeks["series"].to_numpy()
+    first, last = np.diff(series, prepend=-1) != 0, np.diff(series, append=-1) != 0
+    tally.add("missing weeks", series, (np.diff(weeks.index, prepend=0) - 1) * ~first)
+    sold_by_then = (weeks["units"] > 0).groupby(series).cumsum()
     aside = {
         "weeks with conflicting rows, left out": weeks["conflict"] > 0,
         "stock-out weeks, left out": weeks["stockout"] > 0,
         "weeks with blank units, left out": weeks["blank"] > 0,
         "weeks of net returns, left out": weeks["units"] < 0,
         "weeks without a price above zero, left out": weeks["price"].isna(),
-        "weeks before the first sale, left out": (weeks["units"] > 0).cumsum() == 0,
+        "weeks before the first sale, left out": sold_by_then == 0,
     }
     if timeline.daily:
-        days = grouped["day"].nunique()
-        short, at_edge = days < days.median(), days.index.isin(days.index[[0, -1]])
-        aside["part weeks at either end, left out"] = short & at_edge
-        counts["daily rows summed to weeks"] = len(rows)
-        counts["weeks with days missing, taken as no sales"] = int((short & ~at_edge).sum())
-    usable = pd.Series(True, weeks.index)
+        short = weeks["days"] < weeks["days"].groupby(series).transform("median")
+        aside["part weeks at either end, left out"] = short & (first | last)
+        tally.add("daily rows summed to weeks", series, weeks["rows"])
+        tally.add("weeks with days missing, taken as no sales", series, short & ~(first | last))
+    usable = np.ones(len(weeks), dtype=bool)
     for reason, flags in aside.items():
-        counts[reason] = int((flags & usable).sum())
-        usable &= ~flags
-    counts["zero-sales weeks, kept"] = int((usable & (weeks["units"] == 0)).sum())
-    means = grouped[list(values.columns)].mean().set_axis(features.columns, axis=1)[usable]
-    counts["blank feature values, set to the usual"] = int(means.isna().sum().sum())
-    days = grouped["day"].first()[usable].astype(np.int64)
+        tally.add(reason, series, flags & usable)
+        usable &= ~flags.to_numpy()
+    tally.add("zero-sales weeks, kept", series, (weeks["units"] == 0) & usable)
+    return weeks[usable]
+
+
+def _labels(weeks: pd.DataFrame, timeline: Timeline) -> pd.Series:
     if timeline.dated and not timeline.daily:
-        labels = days.map(lambda day: datetime.date.fromordinal(day).isoformat())
+        places, days = pd.factorize(weeks["day"])
+        labels = [datetime.date.fromordinal(int(day)).isoformat() for day in days]
     else:
-        labels = days.index.to_series().map(timeline.label)
-    return History(name, weeks.loc[usable, ["price", "units"]], means, labels, dict(+counts))
-
-
-def _without_duplicates(
-    rows: pd.DataFrame, timeline: Timeline, rule: str | None, counts: Counter[str]
-) -> pd.DataFrame:
-    if rule == "sum":
-        counts["duplicate rows added up"] = int(rows.duplicated("key").sum())
-        return rows.assign(conflict=False)
-    copies = rows.duplicated()
-    counts["duplicate rows dropped"], rows = int(copies.sum()), rows[~copies]
-    if rule is not None:
-        repeats = rows.duplicated("key", keep=rule)
-        counts["duplicate rows dropped"] += int(repeats.sum())
-        return rows[~repeats].assign(conflict=False)
-    conflict = rows.duplicated("key", keep=False)
-    clashes = rows["key"][conflict]
-    if clashes.nunique() > max(2, MOST_CONFLICTS * rows["key"].nunique()):
-        first, second = clashes.index[clashes == clashes.iloc[0]][:2]
-        raise InputError(
-            f"{clashes.nunique():,} {'days' if timeline.daily else 'weeks'} have duplicate rows "
-            f"that differ, such as rows {first} and {second}; name the column that tells them "
-            f"apart with --by, or choose --duplicates sum, first or last"
-        )
-    return rows.assign(conflict=conflict)
+        places, numbers = pd.factorize(weeks.index)
+        labels = list(map(timeline.label, numbers))
+    return pd.Series(np.array(labels, dtype=object)[places], weeks.index)
 
 
 def combine(name: str, members: list[History]) -> History:
