@@ -24,7 +24,7 @@ def examples(page):
     return re.findall(r"^```(python|toml|sh)\n(.*?)^```", text_of(page), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
 def test_a_page_s_examples_run(page, tmp_path, monkeypatch):
     """A block that opens with a file's name is saved. The Python ones make one program."""
     pytest.importorskip(NEEDS.get(page.name, "calendar_env"))
