@@ -126,6 +126,7 @@ def store() -> Iterator[Row]:
 
 
 def growth() -> Iterator[Row]:
+    policies.lp_bound("store:items=10")  # so that no row pays for the imports
     for items, customers in [(20, 20), (200, 20), (20, 200)]:
         name = f"store:items={items}:customers={customers}"
         bound = timed(partial(policies.lp_bound, load_instance(name)))
@@ -175,7 +176,16 @@ def heuristics() -> Iterator[Row]:
 
 
 def workers() -> Iterator[Row]:
-    suite = (*COMMAND, "benchmark", "--suite", "paper", "--json", "--workers")
+    suite = (
+        *COMMAND,
+        "benchmark",
+        "--suite",
+        "paper",
+        "--episodes",
+        100_000,
+        "--json",
+        "--workers",
+    )
     one, two = python(*suite, 1), python(*suite, 2)
     assert json.loads(one.output) == json.loads(two.output)
     detail = f"{one.seconds:.0f} s and {two.seconds:.0f} s"

@@ -1,5 +1,7 @@
 """The `calendar-env` command. Each command imports what it needs only when it runs."""
 
+import atexit
+import gc
 import sys
 
 import typer
@@ -24,6 +26,9 @@ app.command("play")(play.command)
 
 
 def main() -> None:
+    # Imports make a million objects that never die. Scanning them, then and at exit, is waste.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name must never stop a run on a narrow code page
             stream.reconfigure(errors="backslashreplace")
