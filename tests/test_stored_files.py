@@ -1,6 +1,7 @@
 """What every stored format owes its users: it still opens, fails clearly, and is never torn."""
 
 import copy
+import csv
 import errno
 import json
 import os
@@ -73,6 +74,15 @@ def test_version_1_results_open_and_their_suite_gives_them_again():
         [row.revenue for row in again.rows]
     )
     assert stored.instances[0].fingerprint == again.instances[0].fingerprint
+
+
+def test_results_keep_the_columns_of_version_1(tmp_path):
+    load_results(SAMPLES / "results.json").save(tmp_path / "results.csv")
+    stored, now = (
+        list(csv.DictReader((folder / "results.csv").read_text("utf-8-sig").splitlines()))
+        for folder in (SAMPLES, tmp_path)
+    )
+    assert [{column: row[column] for column in stored[0]} for row in now] == stored
 
 
 def test_a_version_1_agent_opens_and_acts_as_it_did():
