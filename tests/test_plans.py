@@ -1,9 +1,11 @@
 import csv
 import json
+import os
+import subprocess
 
 import numpy as np
 import pytest
-from helpers import edited, invoke, json_of, random_calendar, run_python
+from helpers import COMMAND, edited, invoke, json_of, random_calendar, run_python
 from scipy import stats
 
 import calendar_env as ce
@@ -49,6 +51,28 @@ def test_plan_prints_what_a_planner_asks(shop):
     instance = ce.load_instance(shop).with_stock([1, 2])
     assert document["revenue"] == pytest.approx(ce.expected_revenue(instance, document["calendar"]))
     assert document["ratio"] == pytest.approx(document["revenue"] / document["lp_bound"])
+
+
+def test_large_offers_are_printed_by_what_changes(tmp_path):
+    items = [ce.Item(name, 1, [2, 1]) for name in "abcdefghijklmn"]
+    store = ce.Instance(items, [ce.Phase(3, ce.IndependentDemand([0.5] * 28))])
+    dear = list(range(0, 28, 2))
+    ce.save_instance(store, tmp_path / "store.json")
+    ce.save_calendar(store, [dear, dear, [3, *dear[2:]]], tmp_path / "mine.csv")
+    text = invoke("plan", tmp_path / "store.json", "--policy", tmp_path / "mine.csv").stdout
+    assert "l at 2, and 2 more" in text
+    assert "3 a off, b at 1 Cut short" in " ".join(text.split())
+
+
+@pytest.mark.parametrize("command", ["plan", "benchmark", "sweep"])
+def test_files_are_saved_when_nobody_reads_the_output(command, tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    arguments = [command, "two_prices", "--out", tmp_path / "out.csv"]
+    done = subprocess.run([*COMMAND, *arguments], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (tmp_path / "out.csv").stat().st_size
+    assert b"Traceback" not in done.stderr
 
 
 def test_a_saved_plan_is_benchmarked_like_its_policy(shop, tmp_path):

@@ -42,7 +42,13 @@ def scored_rows(results: Findings, instance: str) -> list[Row]:
 
 
 def _with_margin(value: float, margin: float) -> str:
-    return f"{amount(value)} ± {amount(float(f'{margin:.2g}')).removesuffix('.00')}"
+    """The margin is given to two figures.
+
+    >>> _with_margin(46.29, 0.2), _with_margin(3361.18, 8.94), _with_margin(36966.19, 1234)
+    ('46.29 ± 0.20', '3,361.18 ± 8.9', '36,966.19 ± 1,200')
+    """
+    rounded = float(f"{margin:.2g}")
+    return f"{amount(value)} ± {rounded:{'#.2g' if 0 < rounded < 10 else ',.0f'}}"
 
 
 def _behind(row: Row, leader: Row) -> str:

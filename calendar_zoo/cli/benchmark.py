@@ -60,14 +60,12 @@ def command(
                 cache=cache,
                 progress=progress,
             )
-        if as_json:
-            terminal.print_json(results.to_dict())
-        else:
-            for summary in results.instances:
-                terminal.print_table(*tables.instance_table(results, summary))
-            if len(results.instances) > 1:
-                terminal.print_table(*tables.leaderboard(results))
-            terminal.say(tables.method_note(results))
-        for path in files:
-            results.save(path)
-            terminal.say(f"Saved {path}", error=True)
+        with terminal.then_saving(results.save, files):
+            if as_json:
+                terminal.print_json(results.to_dict())
+            else:
+                for summary in results.instances:
+                    terminal.print_table(*tables.instance_table(results, summary))
+                if len(results.instances) > 1:
+                    terminal.print_table(*tables.leaderboard(results))
+                terminal.say(tables.method_note(results))

@@ -7,6 +7,8 @@ from typer import Option
 from calendar_zoo.cli import terminal
 
 if TYPE_CHECKING:
+    from calendar_env.instance import Instance
+    from calendar_env.offers import Offer
     from calendar_zoo.planning import Plan
 
 MOST_ROWS, MOST_PRODUCTS = 60, 12  # shown in the terminal
@@ -35,29 +37,40 @@ def command(
             instance = instance.with_stock(terminal.numbers("--stock", stock))
         with terminal.working("Planning"):
             made = plan(instance, policy, seed)
-        if as_json:
-            terminal.print_json(made.to_dict())
-        else:
-            _print_calendar(made)
-            _print_outlook(made)
-        for path in out or []:
-            made.save(path)
-            terminal.say(f"Saved {path}", error=True)
+        with terminal.then_saving(made.save, out or []):
+            if as_json:
+                terminal.print_json(made.to_dict())
+            else:
+                _print_calendar(made)
+                _print_outlook(made)
+
+
+def _changes(instance: "Instance", before: "Offer", offer: "Offer") -> list[str]:
+    """The items taken off, and every price of the items that are new or repriced."""
+    moved = set(instance.item_of[list(set(before) ^ set(offer))].tolist())
+    gone = sorted(moved - set(instance.item_of[list(offer)].tolist()))
+    return [f"{instance.items[item].name} off" for item in gone] + [
+        instance.describe((product,)) for product in offer if instance.item_of[product] in moved
+    ]
 
 
 def _print_calendar(plan: "Plan") -> None:
+    """Large offers look alike, so each is shown by how it differs from the one before."""
     instance, rows = plan.instance, []
+    large, cut = max(map(len, plan.calendar)) > MOST_PRODUCTS, False
     for offer, run in itertools.groupby(range(instance.periods), key=plan.calendar.__getitem__):
         periods = list(run)
         ends = sorted({periods[0], periods[-1]})
         dates = [" to ".join(instance.labels[end] for end in ends)] if instance.labels else []
-        more = f", and {len(offer) - MOST_PRODUCTS} more" if len(offer) > MOST_PRODUCTS else ""
+        parts = _changes(instance, plan.calendar[ends[0] - 1] if large and rows else (), offer)
+        if (more := len(parts) - MOST_PRODUCTS) > 0:
+            parts[MOST_PRODUCTS:], cut = [f"and {more} more"], True
         numbers = "-".join(str(end + 1) for end in ends)
-        rows.append([numbers, *dates, instance.describe(offer[:MOST_PRODUCTS]) + more])
-    cut = len(rows) > MOST_ROWS or max(map(len, plan.calendar)) > MOST_PRODUCTS
+        rows.append([numbers, *dates, ", ".join(parts) or "nothing"])
     notes = [f"Cut short: all {len(rows):,} stretches are saved in full by --out calendar.csv."]
-    header = ["Periods", *(["Dates"] if instance.labels else []), "Offer"]
+    header = ["Periods", *(["Dates"] if instance.labels else []), "Changes" if large else "Offer"]
     title = f"{instance.name}: the calendar of {plan.policy}"
+    cut |= len(rows) > MOST_ROWS
     terminal.print_table(title, header, rows[:MOST_ROWS], notes if cut else [], 3)
 
 

@@ -1,9 +1,12 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from calendar_zoo.cli import terminal
+
+if TYPE_CHECKING:
+    from calendar_zoo.sweeps import StockSweep
 
 
 def command(
@@ -22,19 +25,23 @@ def command(
         terminal.check_endings("--out", files, ENDINGS)
         with terminal.working("Sweeping") as progress:
             sweep = stock_sweep(source, points, progress)
-        if as_json:
-            ratios = {
-                demand: {policy: curve.tolist() for policy, curve in curves.items()}
-                for demand, curves in sweep.ratios.items()
-            }
-            terminal.print_json({"stocks": sweep.stocks.tolist(), "ratios": ratios})
-        for demand, curves in {} if as_json else sweep.ratios.items():
-            rows = [
-                [policy, f"{curve.mean():.2%}", f"{max(0, (1 - curve / curves['dp']).max()):.2%}"]
-                for policy, curve in curves.items()
-            ]
-            header = ["Policy", "Mean of LP", "Largest loss against the DP"]
-            terminal.print_table(f"{sweep.name}: {demand} demand", header, rows)
-        for path in files:
-            sweep.save(path)
-            terminal.say(f"Saved {path}", error=True)
+        with terminal.then_saving(sweep.save, files):
+            (_print_json if as_json else _print_tables)(sweep)
+
+
+def _print_json(sweep: "StockSweep") -> None:
+    ratios = {
+        demand: {policy: curve.tolist() for policy, curve in curves.items()}
+        for demand, curves in sweep.ratios.items()
+    }
+    terminal.print_json({"stocks": sweep.stocks.tolist(), "ratios": ratios})
+
+
+def _print_tables(sweep: "StockSweep") -> None:
+    for demand, curves in sweep.ratios.items():
+        rows = [
+            [policy, f"{curve.mean():.2%}", f"{max(0, (1 - curve / curves['dp']).max()):.2%}"]
+            for policy, curve in curves.items()
+        ]
+        header = ["Policy", "Mean of LP", "Largest loss against the DP"]
+        terminal.print_table(f"{sweep.name}: {demand} demand", header, rows)

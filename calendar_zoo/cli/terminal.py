@@ -97,6 +97,18 @@ def working(description: str) -> Iterator[Callable[[int, int], None]]:
         yield update
 
 
+@contextmanager
+def then_saving(save: Callable[[Path], None], paths: list[Path]) -> Iterator[None]:
+    """Print, then save. A closed pipe costs no file, and a full disk costs no output."""
+    try:
+        yield
+    finally:
+        for path in paths:
+            save(path)
+        for path in paths:
+            say(f"Saved {path}", error=True)
+
+
 def print_json(document: dict[str, Any]) -> None:
     print(json.dumps(document, allow_nan=False))
 
