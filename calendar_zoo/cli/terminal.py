@@ -1,7 +1,9 @@
 """What the commands share: errors, progress, tables and JSON."""
 
 import json
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -18,10 +20,14 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object 
 
 
 def say(text: str, error: bool = False) -> None:
-    """Print text as it is, but for control characters."""
+    """Print text as it is, but for control characters. A terminal gets it wrapped at spaces."""
     from calendar_env.plotting import printable
 
-    print(printable(text), file=sys.stderr if error else sys.stdout)
+    stream, text = sys.stderr if error else sys.stdout, printable(text)
+    if stream.isatty():
+        width = shutil.get_terminal_size().columns
+        text = textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
+    print(text, file=stream)
 
 
 @contextmanager
