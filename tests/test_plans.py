@@ -120,6 +120,7 @@ def test_a_calendar_edited_in_a_spreadsheet_reads_the_same(tmp_path, encoding, d
         ("3,,,1\n", "", "3 of 4 has no row"),
         ("thé", "the", "did you mean 'thé"),
         ("2,4.25", "2,4.25|1299.5", "two prices of one item"),
+        ("format", "juice", "'juice', is not an item"),
         ("3,,,1", "3,,,2", "format 2 is newer"),
     ],
 )
@@ -129,6 +130,12 @@ def test_a_slip_in_a_calendar_is_named(tmp_path, old, new, message):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(ce.InputError, match=message):
         ce.load_calendar(SHOP, path)
+
+
+def test_remarks_and_full_width_digits_in_a_calendar(tmp_path):
+    text = "period,item1,Remarks\n1,\uff12,week 1\n\uff12,1,\n3,-,ask the buyer\n"
+    (tmp_path / "c.csv").write_text(text, encoding="utf-8")
+    assert ce.load_calendar("two_prices", tmp_path / "c.csv") == ((0,), (1,), ())
 
 
 def test_a_json_calendar_outlives_a_reordering_of_items(tmp_path):

@@ -59,6 +59,12 @@ def test_spellings_of_numbers(save, currency, marks):
     assert read(save(rows, delimiter=";")) == CLEAN
 
 
+def test_full_width_digits(save):
+    wide = {code: code + 0xFEE0 for code in b"0123456789."}
+    rows = [[day, name, str(price).translate(wide), units] for day, name, price, units in ROWS]
+    assert read_sales(save(rows)).to_dataframe().to_numpy().tolist() == CLEAN
+
+
 def test_titles_totals_stray_spaces_and_any_order(save):
     rows = [
         [day, f" {name.upper()}" if day == DAYS[3] else name, *rest] for day, name, *rest in ROWS

@@ -14,6 +14,7 @@ from calendar_env.files.text import (
     decode,
     folded,
     from_text_cell,
+    half_width,
     read_bytes,
     with_decimal_mark,
 )
@@ -36,6 +37,7 @@ CODE_PAGES = [
     "mac_roman",
 ]
 HEADER_WITHIN = 50  # lines
+_PRICE_LIKE = r"[A-Z]{0,3}\W*\d[\W\d]*[A-Z]{0,3}"
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
@@ -134,7 +136,10 @@ def _columns(instance: Instance, header: list[str], rows: list[Row]) -> tuple[in
     for index, cell in free.items():
         if folded(cell) in map(folded, columns):
             raise InputError(f"the column {cell!r} is there twice")
-        if cell.strip() or (index > own[0] and any(cells[index].strip() for _, cells in rows)):
+        # A column of remarks is welcome, but one of prices means another instance's calendar.
+        filled = {cells[index] for _, cells in rows if folded(cells[index]) not in OFF}
+        priced = bool(filled) and all(re.fullmatch(_PRICE_LIKE, each) for each in filled)
+        if (cell.strip() and missing) or (priced and (cell.strip() or index > own[0])):
             known = missing or [*columns, *OWN_COLUMNS]
             raise InputError(
                 f"column {index + 1}, {cell!r}, is not an item; {suggestion(cell, known)}"
@@ -146,7 +151,7 @@ def _columns(instance: Instance, header: list[str], rows: list[Row]) -> tuple[in
 
 def _whole(cell: str) -> int | None:
     match = re.fullmatch(
-        r"(\d{1,9}|\d{1,3}(?:[,.\s']\d{3})+)(?:[.,]0{1,2})?", cell.strip(), re.ASCII
+        r"(\d{1,9}|\d{1,3}(?:[,.\s']\d{3})+)(?:[.,]0{1,2})?", half_width(cell).strip(), re.ASCII
     )
     return int(re.sub(r"\D", "", match[1])) if match and len(match[1]) < 20 else None
 
@@ -182,7 +187,7 @@ def _calendar(
 
 def _place(item: Item, text: str, delimiter: str) -> int:
     """Which of the item's prices a cell means, however the spreadsheet wrote or rounded it."""
-    number, _, repeat = from_text_cell(text).partition("#")
+    number, _, repeat = half_width(from_text_cell(text)).partition("#")
     number = "".join(c for c in number if unicodedata.category(c) != "Sc" and not c.isspace())
     number = re.sub(r"^[A-Z]{1,3}(?=\d)|[A-Z]{3}$|['\u2019]", "", number)
     readings = []

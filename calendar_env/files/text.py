@@ -76,6 +76,14 @@ def folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0xFFE5: ord("¥")}
+
+
+def half_width(text: str) -> str:
+    """Digits and marks from an East Asian keyboard, as ASCII. NFKC would also turn 10² into 102."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
+
+
 def _number_form(point: str, group: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:[{group}]\d{{2,3}})*[{group}]\d{{3}}"
     return re.compile(rf"((?:{grouped}|\d+)(?:[{point}]\d*)?|[{point}]\d+)([eE][-+]?\d+)?")

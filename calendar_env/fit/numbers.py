@@ -10,7 +10,7 @@ import numpy as np
 
 from calendar_env.arrays import Floats
 from calendar_env.errors import InputError
-from calendar_env.files.text import with_decimal_mark
+from calendar_env.files.text import half_width, with_decimal_mark
 
 BLANKS = {
     "",
@@ -44,7 +44,7 @@ _SPACERS = re.compile(r"['\u2019\s](?=\d{3}(?!\d))")
 
 def _digits(cell: str) -> tuple[str, float] | None:
     """A cell's digits and marks, and the factor that its sign, exponent or % stand for."""
-    match = _DRESSED.fullmatch(cell.strip().lstrip("'"))
+    match = _DRESSED.fullmatch(half_width(cell).strip().lstrip("'"))
     if match is None:
         return None
     first, second, digits, exponent, percent, last = match.groups()
