@@ -24,7 +24,7 @@ from policies.guarantees import bound_caveat
 from policies.lp import solve_lp
 
 ENDINGS = [".csv", ".json", *PICTURE_ENDINGS]
-SIMULATED_PERIODS = 10_000_000
+SIMULATED_PERIODS, SIMULATED_DRAWS = 10_000_000, 1_000_000_000
 
 
 def ratio_of(revenue: float, bound: float) -> float:
@@ -114,6 +114,12 @@ class Plan:
                 save_picture(figure, path)
 
 
+def _affordable_episodes(instance: Instance) -> int:
+    draws = sum(p.periods * len(p.demand.channels(instance.family)) for p in instance.phases)
+    episodes = min(SIMULATED_PERIODS // instance.periods, SIMULATED_DRAWS // max(draws, 1))
+    return int(np.clip(episodes, 200, 20_000))
+
+
 def plan(instance: Source, policy: str = "optimized", seed: int = 0, **options: Any) -> Plan:
     """Make a calendar with a static policy, named as `make_policy` takes it.
 
@@ -134,7 +140,7 @@ def plan(instance: Source, policy: str = "optimized", seed: int = 0, **options: 
     calendar, notes = checked_calendar(instance, made.calendar), bound_notes(instance)
     if any(len(lottery) > 1 for lottery in getattr(made, "schedule", ())):
         notes.append("this is one draw of a randomized policy; a guarantee is for the average draw")
-    episodes = int(np.clip(SIMULATED_PERIODS // instance.periods, 200, 20_000))
+    episodes = _affordable_episodes(instance)
     paths = StockPaths(instance, episodes)
     sampled = simulate(instance, calendar, episodes, seed, paths)
     outcome: Any

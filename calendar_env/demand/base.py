@@ -28,10 +28,11 @@ class Requests(NamedTuple):
     quantity: Floats
 
     @classmethod
-    def of(cls, quantities: Floats) -> "Requests":
+    def of(cls, quantities: Floats | Bools) -> "Requests":
         """From a matrix with a row per episode and a column per product."""
-        episode, product = np.nonzero(quantities)
-        return cls(episode.copy(), product.copy(), quantities[episode, product])
+        cells = np.flatnonzero(quantities.astype(bool, copy=False))  # far quicker than on floats
+        episode, product = np.divmod(cells, quantities.shape[1])
+        return cls(episode, product, quantities[episode, product].astype(float, copy=False))
 
 
 class RatioForm(NamedTuple):

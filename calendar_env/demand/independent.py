@@ -55,4 +55,4 @@ class IndependentDemand(SeparableDemand):
         return family.group_of
 
     def sample(self, offers: Bools, rows: Ints, uniforms: Floats) -> Requests:
-        return Requests.of((offers[rows] & (uniforms < self.means)).astype(float))
+        return Requests.of(offers[rows] & (uniforms < self.means))

@@ -120,8 +120,8 @@ def weekly_histories(
     for series in rows["series"].unique().tolist():
         if names[series] not in faults:
             own = places.get(series, [])
-            parts = (part.iloc[own] for part in (sales, means, labels))
-            histories.append(History(names[series], *parts, counts=tally.of(series)))
+            parts = sales.iloc[own], means.iloc[own], labels.iloc[own]
+            histories.append(History(names[series], *parts, tally.of(series)))
     return histories, faults
 
 

@@ -56,7 +56,8 @@ def _changes(instance: "Instance", before: "Offer", offer: "Offer") -> list[str]
 
 def _print_calendar(plan: "Plan") -> None:
     """Large offers look alike, so each is shown by how it differs from the one before."""
-    instance, rows = plan.instance, []
+    instance = plan.instance
+    rows: list[list[str]] = []
     large, cut = max(map(len, plan.calendar)) > MOST_PRODUCTS, False
     for offer, run in itertools.groupby(range(instance.periods), key=plan.calendar.__getitem__):
         periods = list(run)

@@ -5,7 +5,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -99,7 +99,7 @@ def working(description: str) -> Iterator[Callable[[int, int], None]]:
             tenths.append(tenth)
             say(f"{description}: {done:,} of {total:,}", error=True)
 
-    with bar, redirect_stdout(sys.stderr):
+    with nullcontext() if bar.disable else bar, redirect_stdout(sys.stderr):
         yield update
 
 

@@ -106,7 +106,7 @@ def _solve(instance: Instance, solver: str, method: str, time_limit: float) -> L
     return LPSolution(
         name=("CDLP" if instance.n_items > 1 else "DLP") + ("-N" if len(blocks) > 1 else "-S"),
         value=point.value,
-        bound=max(bound, point.value),
+        bound=max(float(bound), point.value),
         lotteries=tuple(lotteries),
         bid_prices=frozen(point.bid_prices),
         item_revenues=frozen(instance.by_item(sales * instance.prices)),

@@ -43,6 +43,7 @@ def find_moves(instance: Instance, phase: int, budget: int) -> Moves:
     real = (stacked[:, 0] > 0) & stacked[:, 1:].any(axis=1)
     moves, column = distinct_rows(stacked[real, 1:])
     chances = sparse.csr_array((stacked[real, 0], (offer[real], column)), (len(laws), len(moves)))
+    chances.sum_duplicates()  # the DP's pruning needs this, and SciPy 1.13.0 leaves it undone
     return Moves(moves[:, : instance.n_items], moves[:, instance.n_items :], chances)
 
 
