@@ -2,13 +2,12 @@
 
 from baselines.decomposition import Decomposition
 from baselines.dp import DynamicProgram
-from baselines.fixed_price import FixedPrice
 from baselines.margin_rules import GreedyLinearValues, InventoryBalancing
 from baselines.resolving import BidPrices, Resolving
 from baselines.rl.agent import load_agent
 from baselines.rl.training import Training, make_sb3_env, train
 from baselines.rollout import Rollout
-from baselines.simple import LinearValues, Myopic, RandomOffers
+from baselines.simple import FixedPrice, LinearValues, Myopic, RandomOffers
 
 __all__ = [
     "BidPrices",

@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.look_ahead import ItemGreedy
 from calendar_env.arrays import Bools, Floats
-from calendar_env.laws import ITEM
+from calendar_env.exact.engine import ItemMenu
 from calendar_env.loading import Source
 from calendar_env.policy import Policy
 from policies.assumptions import check_substitutability
@@ -15,6 +15,9 @@ from policies.lp import solve_lp
 from policies.offers import best_offers, listed_means
 from policies.values.backward import BackwardValues
 from policies.values.margins import ProductMargins
+from policies.values.recursions import item_recursion
+
+MOST_WORK = 2e9  # levels times products times periods, past which the grid is coarse
 
 
 class Decomposition(Policy):
@@ -22,12 +25,14 @@ class Decomposition(Policy):
 
     def __init__(self, instance: Source) -> None:
         super().__init__(instance)
-        self._greedy = ItemGreedy(self.instance)
-        self._bid_prices = solve_lp(self.instance).bid_prices
-        self._margins = self.instance.prices - self._bid_prices[self.instance.item_of]
-        self._values = BackwardValues(
-            self._greedy.recursion.final(), self._step, self.instance.periods
-        )
+        instance, recursion = self.instance, item_recursion(self.instance)
+        if recursion.first[-1] * instance.n_products * instance.periods > MOST_WORK:
+            recursion = item_recursion(instance, True)
+        self._greedy = ItemGreedy(recursion)
+        self._bid_prices = solve_lp(instance).bid_prices
+        self._margins = instance.prices - self._bid_prices[instance.item_of]
+        self._own_menus: dict[int, list[ItemMenu]] = {}
+        self._values = BackwardValues(recursion.final(), self._step, instance.periods)
 
     def offers(self, stock: Floats, period: int) -> Bools:
         return self._greedy.offers(stock, period, self._values[period + 1])
@@ -37,21 +42,21 @@ class Decomposition(Policy):
         instance, recursion = self.instance, self._greedy.recursion
         phase = instance.phase_of[period]
         table, sizes = self._greedy.menus[phase], recursion.grid.sizes
-        menu = table.menu if isinstance(table, ProductMargins) else table
+        if phase not in self._own_menus:
+            menu = table.menu if isinstance(table, ProductMargins) else table
+            self._own_menus[phase] = [menu.of_item(item) for item in range(instance.n_items)]
         earlier = values.copy()
-        for item in range(instance.n_items):
-            own, products = menu.atoms[:, ITEM] == item, instance.item_of == item
+        for item, own in enumerate(self._own_menus[phase]):
+            products = instance.item_of == item
             places = np.arange(sizes[item], dtype=float)[:, None].repeat(instance.n_items, axis=1)
-            gains = recursion.gains_at(places, values, menu._replace(atoms=menu.atoms[own]))
-            scores = gains @ menu.chances[:, own].T
+            scores = recursion.gains_at(places, values, own) @ own.weights.T
             if isinstance(table, ProductMargins):
                 margins = np.where(products, table.from_scores(scores), self._margins)
                 means = instance.phases[phase].demand.mean(best_offers(instance, phase, margins))
                 best = (means * margins).sum(axis=1)
             else:
-                best = (scores + listed_means(instance, phase) @ (self._margins * ~products)).max(
-                    axis=1
-                )
+                others = listed_means(instance, phase) @ (self._margins * ~products)
+                best = (scores + others).max(axis=1)
             earlier[recursion.first[item] : recursion.first[item + 1]] += best
         return earlier
 
@@ -63,13 +68,10 @@ class Decomposition(Policy):
         """
         instance = self.instance
         exact = all(each.exact for each in self._greedy.menus if isinstance(each, ProductMargins))
-        sliced = any(
-            phase.demand.is_sliced(instance.family.largest, 4096) for phase in instance.phases
-        )
         relaxes = instance.n_items == 1 or (
             has_unit_demand(instance) and check_substitutability(instance)
         )
-        if not (exact and relaxes and self._greedy.recursion.grid.exact) or sliced:
+        if not (exact and relaxes and self._greedy.recursion.exact):
             return None
         worth = self._bid_prices * instance.stock
         return float(

@@ -3,10 +3,9 @@
 import numpy as np
 
 from calendar_env.arrays import TIE, Bools, Floats, Ints, distinct_rows, first_best
-from calendar_env.instance import Instance
+from calendar_env.exact.engine import ItemMenu, ItemRecursion
 from calendar_env.offers import Offer, as_offer
 from policies.offers import best_offers
-from policies.values.items import ItemMenu, ItemRecursion
 from policies.values.margins import ProductMargins
 
 SCORES_AT_ONCE = 1_000_000
@@ -19,8 +18,9 @@ class ItemGreedy:
         menus: For each phase, every legal offer, or where that is better the products' margins.
     """
 
-    def __init__(self, instance: Instance) -> None:
-        self._instance, self.recursion = instance, ItemRecursion(instance)
+    def __init__(self, recursion: ItemRecursion) -> None:
+        instance = recursion.instance
+        self._instance, self.recursion = instance, recursion
         self.menus: list[ItemMenu | ProductMargins] = []
         for number, phase in enumerate(instance.phases):
             margins = ProductMargins(self.recursion, number)
@@ -37,12 +37,12 @@ class ItemGreedy:
         phase = instance.phase_of[period]
         menu = self.menus[phase]
         if isinstance(menu, ProductMargins):
-            scores = self._gains(states, later, menu.menu) @ menu.menu.chances.T
+            scores = self._gains(states, later, menu.menu) @ menu.menu.weights.T
             found = best_offers(instance, phase, menu.from_scores(scores))
             if rivals and not menu.exact:
                 found = self._no_worse(found, rivals, states, phase, later)
             return found[state_of]
-        size = max(1, SCORES_AT_ONCE // max(menu.chances.shape))
+        size = max(1, SCORES_AT_ONCE // max(menu.weights.shape))
         parts = (states[first : first + size] for first in range(0, len(states), size))
         best = np.concatenate([self._by_listing(part, later, menu) for part in parts])
         return instance.family.listed_masks[best[state_of]]
@@ -51,7 +51,7 @@ class ItemGreedy:
         return self.recursion.gains_at(self.recursion.grid.positions(stock), later, menu)
 
     def _by_listing(self, stock: Floats, later: Floats, menu: ItemMenu) -> Ints:
-        scores, instance = self._gains(stock, later, menu) @ menu.chances.T, self._instance
+        scores, instance = self._gains(stock, later, menu) @ menu.weights.T, self._instance
         if instance.substitution == "dynamic":
             gone = (stock == 0)[:, instance.item_of].astype(float)
             scores[gone @ instance.family.listed_masks.T > 0] = -np.inf
@@ -63,7 +63,7 @@ class ItemGreedy:
         distinct, row = distinct_rows(found)
         menu = self.recursion.menu(phase, [*rivals, *map(as_offer, distinct)])
         gains = self._gains(stock, later, menu)
-        held = gains @ menu.chances[: len(rivals)].T
-        new = (menu.chances[len(rivals) + row] * gains).sum(axis=1)
+        held = gains @ menu.weights[: len(rivals)].T
+        new = (menu.weights[len(rivals) + row] * gains).sum(axis=1)
         kept = self._instance.family.masks(rivals)[first_best(held)]
         return np.where((new > held.max(axis=1) + TIE * np.abs(new))[:, None], found, kept)

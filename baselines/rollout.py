@@ -11,8 +11,8 @@ from calendar_env.loading import Source
 from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.rollouts import schedule_of
 from policies.search import Optimized
-from policies.values import recursion_for
 from policies.values.joint import JointRecursion
+from policies.values.recursions import item_recursion, recursion_for
 from policies.values.sweep import values_of
 
 
@@ -45,7 +45,7 @@ class Rollout(Policy):
         if isinstance(recursion, JointRecursion):
             self._greedy = JointGreedy(instance, recursion.grid, recursion.moves)
         else:
-            self._greedy = ItemGreedy(instance)
+            self._greedy = ItemGreedy(item_recursion(instance))
             recursion = self._greedy.recursion
         self._values = values_of(recursion, schedule)
         if instance.separates and isinstance(base, StaticPolicy) and base.instance == instance:

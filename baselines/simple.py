@@ -9,6 +9,7 @@ from calendar_env.offers import Offer
 from calendar_env.policy import StaticPolicy
 from policies.linear_values import linear_values
 from policies.offers import best_offer
+from policies.search.fixed_offer import best_fixed_offer
 
 SAMPLED_OFFERS = 128
 
@@ -20,6 +21,18 @@ class Myopic(StaticPolicy):
         instance = load_instance(instance)
         offers = [best_offer(instance, k, instance.prices) for k in range(len(instance.phases))]
         super().__init__(instance, [offers[phase] for phase in instance.phase_of])
+
+
+class FixedPrice(StaticPolicy):
+    """`fixed-price`: the one offer that earns most if it is never changed.
+
+    It is the best one if items do not compete for customers, or if the family is small. Otherwise
+    items change price one at a time for as long as that raises a normal approximation of revenue.
+    """
+
+    def __init__(self, instance: Source) -> None:
+        instance = load_instance(instance)
+        super().__init__(instance, [best_fixed_offer(instance) or ()] * instance.periods)
 
 
 class LinearValues(StaticPolicy):

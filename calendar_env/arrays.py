@@ -1,6 +1,9 @@
 """Array type names and small numeric helpers."""
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -18,7 +21,31 @@ Array = TypeVar("Array", bound=np.ndarray)
 TIE = 1e-11  # relative; scores this close are equal, so that units never decide a choice
 
 
+@cache
+def _source_digest(path: str) -> bytes:
+    try:
+        return hashlib.sha256(Path(path).read_bytes()).digest()
+    except OSError:
+        return b""
+
+
+def _imports_digest(function: Callable[..., Any]) -> str:
+    """Of what the function's module has taken from others that compiled code may build in."""
+    digest = hashlib.sha256()
+    for name, value in sorted(function.__globals__.items()):
+        inner = getattr(value, "py_func", None)
+        if inner is not None and inner.__module__ != function.__module__:
+            digest.update(_source_digest(inner.__code__.co_filename) + inner.__qualname__.encode())
+        elif isinstance(value, int | float | np.number):
+            digest.update(f"{name}={value!r}".encode())
+        elif isinstance(value, type) and hasattr(value, "_fields"):
+            digest.update(repr(value._fields).encode())
+    return digest.hexdigest()[:12]
+
+
 def _compile(function: Function, **options: Any) -> Function:
+    # Numba watches only the function's own file, and names the cached code after the function.
+    function.__qualname__ += f"_{_imports_digest(function)}"
     options["error_model"] = "numpy"
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))

@@ -125,11 +125,17 @@ class Instance(Record):
     @cached_property
     def separates(self) -> bool:
         """Whether each item's sales are unaffected by the others' stock."""
-        return (
-            self.substitution == "static"
-            or self.n_items == 1
-            or all(phase.demand.separable for phase in self.phases)
-        )
+        return self.substitution == "static" or self._keeps_items_apart
+
+    @cached_property
+    def _keeps_items_apart(self) -> bool:
+        demands = (phase.demand for phase in self.phases)
+        return self.n_items == 1 or all(each.keeps_items_apart(self.item_of) for each in demands)
+
+    @cached_property
+    def splits(self) -> bool:
+        """Whether each item is a problem of its own: no customer and no offer rule ties it."""
+        return self.n_items == 1 or (self.family.is_free and self._keeps_items_apart)
 
     def by_item(self, per_product: Floats) -> Floats:
         """Sum the last axis over each item's products."""
@@ -169,8 +175,17 @@ def per_instance(
     ) -> Result:
         results: dict[Any, Any] = instance.__dict__.setdefault("_derived", {})
         key = (function, arguments, *options.items())
-        if key not in results:
-            results[key] = function(instance, *arguments, **options)
+        if key not in results:  # if two threads race, both go on with the first result
+            results.setdefault(key, function(instance, *arguments, **options))
         return results[key]
 
     return remembered
+
+
+def rest_of_season(instance: Instance, stock: Sequence[float], period: int) -> Instance:
+    """The instance that remains at the start of `period`, with this much of each item."""
+    first = instance.phase_of[period]
+    left = sum(phase.periods for phase in instance.phases[: first + 1]) - period
+    phases = (Phase(left, instance.phases[first].demand), *instance.phases[first + 1 :])
+    labels = instance.labels and instance.labels[period:]
+    return dataclasses.replace(instance.with_stock(stock), phases=phases, labels=labels)

@@ -97,6 +97,13 @@ class OfferFamily:
         return None
 
     @cached_property
+    def is_free(self) -> bool:
+        """Whether what is offered of one item never limits what is offered of another."""
+        union = self.covers.any(axis=0)
+        groups = len(np.unique(self.group_of[union]))
+        return self.largest >= groups and bool((self.covers == union).all(axis=1).any())
+
+    @cached_property
     def is_small(self) -> bool:
         """Whether it is quickest to search the family by listing it."""
         return self.has_at_most(limits.SMALL_FAMILY)

@@ -44,6 +44,12 @@ def schedule_of(instance: Instance, policy: Any) -> Schedule | None:
     return checked_schedule(instance, policy)
 
 
+def played_schedule(instance: Instance, policy: Any) -> Schedule | None:
+    """`schedule_of`, unless the policy has an `act` of its own, which might not keep to it."""
+    own_act = isinstance(policy, Policy) and _overrides(policy, Policy, "act")
+    return None if own_act else schedule_of(instance, policy)
+
+
 def following(instance: Instance, schedule: Schedule) -> Player:
     def start(keys: Keys) -> Decide:
         def decide(market: Market) -> tuple[Bools, Ints]:

@@ -15,7 +15,6 @@ from calendar_env.errors import NotApplicableError, one_of, whole_number
 from calendar_env.exact import expected_revenue
 from calendar_env.files.text import PathLike, write_csv
 from calendar_env.instance import Instance, Phase
-from calendar_env.laws import QUANTITY, item_laws
 from calendar_env.loading import Source, load_instance
 from calendar_env.plotting import PICTURE_ENDINGS, drawing, line_style, printable, save_picture
 from calendar_zoo.planning import ratio_of
@@ -107,12 +106,9 @@ def stock_sweep(
         raise NotApplicableError(f"the stock sweep needs one item, got {instance.n_items}")
     count = min(whole_number("points", points, 1), instance.periods)
     stocks = np.unique(np.linspace(1, instance.periods, count).round())
-    laws = item_laws(instance)
-    peak = max(
-        laws.of(phase, offer)[:, QUANTITY].max(initial=0)
-        for phase in range(len(instance.phases))
-        for offer in instance.family.listed
-    )
+    offers = instance.family.listed_masks
+    laws = (phase.demand.joint(offer) for phase in instance.phases for offer in offers)
+    peak = max(amounts[chances > 0].sum(axis=1).max(initial=0) for chances, amounts in laws)
     versions = {"stationary": instance}
     if len(instance.phases) > 1:
         pooled = (Phase(instance.periods, _PooledDemand(instance)),)

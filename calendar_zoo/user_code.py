@@ -10,9 +10,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from calendar_env.caching import ProcessLock
 from calendar_env.errors import InputError, suggestion
 from calendar_env.files.text import read_bytes
 from calendar_env.instance import Instance
+
+_IMPORTING = ProcessLock()  # so that no thread meets a module that is half run
 
 
 class UnknownNameError(InputError):
@@ -61,7 +64,9 @@ def find(reference: str) -> Any:
     """Import the module, which runs its code, and take the name from it."""
     place, _, name = reference.rpartition(":")
     path = source_file(reference)
-    module = _run_file(path) if path and place.endswith(".py") else importlib.import_module(place)
+    with _IMPORTING:
+        is_file = place.endswith(".py")
+        module = _run_file(path) if path and is_file else importlib.import_module(place)
     if not hasattr(module, name):
         public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
         raise UnknownNameError(f"{reference}: {place} has no {name!r}; {suggestion(name, public)}")

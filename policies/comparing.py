@@ -1,13 +1,14 @@
 """The best available way to compare calendars on one instance."""
 
 from collections.abc import Callable
+from typing import Any
 
 from calendar_env.errors import TooLargeError
 from calendar_env.evaluation import evaluate
 from calendar_env.exact import expected_revenue
 from calendar_env.instance import Instance
-from calendar_env.schedule import Calendar, certain
-from policies.values import recursion_for
+from calendar_env.schedule import checked_schedule
+from policies.values.recursions import recursion_for
 from policies.values.sweep import revenue_of, values_of
 
 SIMULATED_PERIODS = 2_000_000  # per calendar, where only simulation is affordable
@@ -20,18 +21,23 @@ def sample_count(instance: Instance) -> int:
     return int(min(4000, max(64, SIMULATED_PERIODS / cost)))
 
 
-def revenue_measure(instance: Instance) -> Callable[[Calendar], float]:
-    """Expected revenue, or where joint stock is too large its mean on common random numbers."""
+def revenue_measure(instance: Instance) -> Callable[[Any], float]:
+    """A calendar's or a schedule's expected revenue.
+
+    Where joint stock is too large to track, it is the mean on common random numbers.
+    """
     if instance.separates:
         return lambda calendar: expected_revenue(instance, calendar)
     recursion = recursion_for(instance)
     if recursion is None:
         samples = sample_count(instance)
         return lambda calendar: evaluate(instance, calendar, samples, PLANNING_SEED).mean
-    if recursion.grid.exact:
-        return lambda calendar: revenue_of(recursion, values_of(recursion, certain(calendar)))
+    if recursion.exact:
+        return lambda calendar: revenue_of(
+            recursion, values_of(recursion, checked_schedule(instance, calendar))
+        )
 
-    def measure(calendar: Calendar) -> float:
+    def measure(calendar: Any) -> float:
         try:
             return expected_revenue(instance, calendar)
         except TooLargeError:

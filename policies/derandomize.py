@@ -9,20 +9,19 @@ import numpy as np
 from calendar_env.arrays import Floats, first_best
 from calendar_env.errors import InputError, TooLargeError, one_of, real_number, whole_number
 from calendar_env.evaluation import evaluate
-from calendar_env.exact import expected_revenue
-from calendar_env.instance import Instance
+from calendar_env.instance import Instance, per_instance
 from calendar_env.loading import Source, load_instance
 from calendar_env.offers import Offer
 from calendar_env.options import check_options
 from calendar_env.policy import StaticPolicy
-from calendar_env.schedule import Calendar, Schedule, checked_schedule
+from calendar_env.schedule import Calendar, Schedule, checked_calendar, checked_schedule
+from policies.comparing import revenue_measure
 from policies.follow_lp import FollowLP, StationaryDraws
 from policies.guarantees import best_guarantee
 from policies.lp import lp_bound
 from policies.reserve import RandomReserve
 from policies.thresholds import PriceThresholds
-from policies.values import Recursion, recursion_for
-from policies.values.items import ItemRecursion
+from policies.values.recursions import Recursion, item_recursion, recursion_for, refined
 from policies.values.sweep import sweep, values_of
 
 BASES: dict[str, Any] = {
@@ -63,7 +62,7 @@ def by_recursion(recursion: Recursion, schedule: Schedule) -> Calendar:
     """The same steps, with each option's expected revenue in place of its estimate."""
     menu_of = lru_cache(maxsize=1)(recursion.menu)
 
-    def best_option(period: int, state: Floats, values: Floats) -> Offer:
+    def best_option(period: int, state: Any, values: Floats) -> Offer:
         options = tuple(schedule[period])
         if len(options) == 1:
             return options[0]
@@ -73,6 +72,25 @@ def by_recursion(recursion: Recursion, schedule: Schedule) -> Calendar:
     return sweep(recursion, values_of(recursion, schedule), best_option)
 
 
+@per_instance
+def _no_worse(
+    instance: Instance, lotteries: tuple[tuple[tuple[Offer, float], ...], ...]
+) -> Calendar:
+    """`by_recursion`. A grid may mislead it, so the grid is refined while the base earns more."""
+    schedule, recursion = [dict(lottery) for lottery in lotteries], recursion_for(instance)
+    if all(len(lottery) == 1 for lottery in schedule):
+        return checked_calendar(instance, schedule)
+    assert recursion is not None
+    best = by_recursion(recursion, schedule)
+    if not recursion.exact:
+        measure = revenue_measure(instance)
+        wanted, earned = measure(schedule) * (1 - 1e-9), measure(best)
+        while earned < wanted and not recursion.exact and (recursion := refined(recursion)):
+            calendar = by_recursion(recursion, schedule)
+            earned, best = max((earned, best), (measure(calendar), calendar))
+    return best
+
+
 class Derandomized(StaticPolicy):
     """`alg4`, Algorithm 4: fix one period at a time to the best of its base policy's options.
 
@@ -80,8 +98,9 @@ class Derandomized(StaticPolicy):
         base: "alg1", "lp-sol", "alg2", "alg3" or any `StaticPolicy`. By default, whichever of
             alg1 and alg2 has the better guarantee.
         mode: "exact", "simulation", or "auto": exact unless `samples` or `epsilon` is given or
-            the joint stock is too large. If simulating is then too slow as well, options are
-            scored as if substitution were static, and `mode` reads "approximate".
+            the joint stock is too large. The attribute `mode` reads "approximate" if options were
+            scored on a grid of stock, or, as simulating was too slow too, as if substitution were
+            static.
         samples: Simulations per option. A count of your own carries no guarantee.
         epsilon: Use the paper's count, which loses at most this share of the LP bound.
         budget: The most periods to simulate.
@@ -117,13 +136,13 @@ class Derandomized(StaticPolicy):
 
         self.samples: int | None = None
         if recursion is not None:
-            self.mode, calendar = "exact", by_recursion(recursion, schedule)
-            if self.guarantee and not recursion.grid.exact and lp_bound(instance):
-                # A grid is only nearly exact, so see that the result bears the promise out.
-                earned = expected_revenue(instance, calendar) / lp_bound(instance)
+            self.mode = "exact" if recursion.exact else "approximate"
+            calendar = _no_worse(instance, tuple(tuple(each.items()) for each in schedule))
+            if self.guarantee and not recursion.exact and lp_bound(instance):
+                earned = revenue_measure(instance)(calendar) / lp_bound(instance)
                 self.guarantee = min(self.guarantee, earned * (1 + 1e-12))
         elif not simulate and periods * DEFAULT_SAMPLES > DEFAULT_BUDGET:
-            self.mode, calendar = "approximate", by_recursion(ItemRecursion(instance), schedule)
+            self.mode, calendar = "approximate", by_recursion(item_recursion(instance), schedule)
             self._withhold("options were scored as if substitution were static")
         else:
             self.mode, self.samples = "simulation", _sample_count(instance, samples, epsilon)

@@ -77,9 +77,10 @@ def has_unit_demand(instance: Instance) -> bool:
                 return False
             continue
         offers, complete = telling_offers(instance, phase)
-        for law in (item_laws(instance).of(phase, offer) for offer in offers):
-            amounts = peaks[law[:, ITEM].astype(int)]
-            if not complete or not np.allclose(law[:, QUANTITY], amounts, rtol=1e-9, atol=0):
+        for law in (item_laws(instance, phase, offer) for offer in offers):
+            amounts = peaks[law.atoms[:, ITEM].astype(int)]
+            alike = np.allclose(law.atoms[:, QUANTITY], amounts, rtol=1e-9, atol=0)
+            if law.wide or not complete or not alike:
                 return False
     units = np.minimum(instance.stock[peaks > 0] / peaks[peaks > 0], instance.periods)
     return bool(np.allclose(units, units.round(), rtol=1e-9, atol=0))

@@ -125,6 +125,13 @@ def store() -> Iterator[Row]:
         )
 
 
+def volume() -> Iterator[Row]:
+    for name, seconds in [("one_busy_item", 10), ("thirty_busy_items", 60)]:
+        planned = python(*COMMAND, "plan", ROOT / "tests" / "cases" / "numbers" / f"{name}.json")
+        yield under(f"`plan` on `{name}`", planned.seconds, seconds)
+        yield under(f"`plan` on `{name}`: memory", planned.gigabytes, 2, "GB")
+
+
 def growth() -> Iterator[Row]:
     policies.lp_bound("store:items=10")  # so that no row pays for the imports
     for items, customers in [(20, 20), (200, 20), (20, 200)]:
@@ -183,6 +190,7 @@ def workers() -> Iterator[Row]:
         "paper",
         "--episodes",
         100_000,
+        "--sampled",
         "--json",
         "--workers",
     )
@@ -193,7 +201,7 @@ def workers() -> Iterator[Row]:
 
 
 def memory() -> Iterator[Row]:
-    many = ("small-gap-1-5-0.6", "--policies", "alg2", "--episodes", 10**7)
+    many = ("small-gap-1-5-0.6", "--policies", "alg2", "--episodes", 10**7, "--sampled")
     yield under("Ten million episodes", python(*COMMAND, "benchmark", *many).gigabytes, 1, "GB")
     rng = np.random.default_rng(0)
     weeks = np.datetime64("2015-01-04") + 7 * np.arange(500)
@@ -211,7 +219,7 @@ def memory() -> Iterator[Row]:
 
 PARTS = {
     part.__name__: part
-    for part in (envs, commands, store, growth, dp, resolves, heuristics, workers, memory)
+    for part in (envs, commands, store, volume, growth, dp, resolves, heuristics, workers, memory)
 }
 
 if __name__ == "__main__":

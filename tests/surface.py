@@ -22,6 +22,8 @@ OURS = ("calendar_env", "policies", "baselines", "calendar_zoo")
 
 def arguments(function):
     """Each argument's name, kind and default."""
+    if hasattr(function, "__pydantic_fields__"):  # its signature changes once it is first used
+        function = dataclasses.make_dataclass("Plain", list(_fields(function)))
     try:
         parameters = inspect.signature(function).parameters.values()
     except ValueError:  # an exception's
@@ -31,6 +33,12 @@ def arguments(function):
         for each in parameters
         if each.name != "self"
     ]
+
+
+def _fields(kind):
+    for name, field in kind.__pydantic_fields__.items():
+        default = field.get_default(call_default_factory=True)
+        yield (name, object) if field.is_required() else (name, object, default)
 
 
 def _shown(default):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import COMMAND, edited, invoke, json_of
 from scipy import stats
+from test_baselines import exact_revenue
 
 import calendar_env as ce
 from calendar_zoo import benchmark, load_results, make_policy
@@ -82,7 +83,7 @@ def test_a_policy_that_does_not_apply_is_skipped_with_its_reason():
 @pytest.mark.parametrize("episodes", [500, 20_001])
 def test_paired_intervals_are_those_of_a_paired_t_test(episodes):
     names = ["der-lp", "myopic"]
-    results = benchmark("stationary-1-5-0.6", names, episodes, seed=2)
+    results = benchmark("stationary-1-5-0.6", names, episodes, seed=2, sampled=True)
     first, second = (
         ce.evaluate("stationary-1-5-0.6", make_policy(name, "stationary-1-5-0.6"), episodes, 2)
         for name in names
@@ -94,9 +95,35 @@ def test_paired_intervals_are_those_of_a_paired_t_test(episodes):
     assert results.instances[0].winner == "der-lp"
 
 
+def test_what_can_be_computed_is_not_sampled():
+    names = ["optimized", "alg5", "alg1", "dp"]
+    results = benchmark("high_to_low", names, 50)
+    assert [(row.method, row.stderr) for row in results.rows] == [("exact", 0)] * 4
+    assert results.rows[0].revenue == pytest.approx(1.61)
+    assert results.instances[0].tied == ("optimized", "alg5", "dp")
+    assert (
+        "Tied for the lead: optimized, alg5, dp."
+        in invoke("benchmark", "high_to_low", "--policies", ",".join(names)).stdout
+    )
+    rows = json_of("benchmark", "high_to_low", "--policies", "alg1", "--sampled")["results"]
+    plain = ce.evaluate("high_to_low", make_policy("alg1", "high_to_low"))
+    assert [(row["method"], row["revenue"]) for row in rows] == [("sampled", plain.mean)]
+
+
+def test_paired_estimates_are_tighter_and_their_intervals_hold():
+    instance = ce.load_instance("store:items=2:prices=2:weeks=3:customers=4")
+    policy = make_policy("rollout", instance)
+    right = exact_revenue(instance, policy)
+    entrants = {"rollout": policy, "optimized": "optimized"}
+    rows = [benchmark(instance, entrants, 1000, seed).rows[0] for seed in range(40)]
+    assert {row.method for row in rows} == {"paired"}
+    assert sum(abs(row.revenue - right) < 1.96 * row.stderr for row in rows) >= 35
+    assert rows[0].stderr < ce.evaluate(instance, policy, 1000).stderr / 2
+
+
 def test_no_winner_is_named_without_a_clear_interval():
     assert benchmark("two_prices", "alg5,optimized,myopic").instances[0].winner is None
-    assert benchmark("reservation", "alg2,lp-sol", episodes=1).instances[0].winner is None
+    assert benchmark("reservation", "alg2,lp-sol", 1, sampled=True).instances[0].winner is None
 
 
 def test_a_users_policies_run_and_one_that_raises_stops_nothing(mine):
@@ -164,15 +191,22 @@ def test_a_killed_run_resumes_and_equals_an_unbroken_one(mine, cells_run):
     arguments = ["two_prices", "--policies", ",".join(names), "--episodes", "99", "--out", "r.json"]
     assert subprocess.run([*COMMAND, "benchmark", *arguments]).returncode == -9
     assert invoke("benchmark", *arguments).exit_code == 0
-    assert cells_run == ["mine.py:deadly", "myopic", None]
+    assert cells_run == ["mine.py:deadly", "myopic", ((1,),) * 3, None]
     assert load_results("r.json") == benchmark("two_prices", names, 99)
 
 
 def test_whatever_changed_is_recomputed(mine, cells_run):
     def rerun(instance="two_prices", option=0.1, seed=0):
         cells_run.clear()
-        benchmark(instance, [f"alg3:delta={option}", "mine.py:cheap"], 20, seed, cache="cells")
-        return [name and name[:4] for name in cells_run]
+        benchmark(
+            instance,
+            [f"alg3:delta={option}", "mine.py:cheap"],
+            20,
+            seed,
+            cache="cells",
+            sampled=True,
+        )
+        return [name and name[:4] for name in cells_run if not isinstance(name, tuple)]
 
     assert (rerun(), rerun()) == (["alg3", "mine", None], [])
     assert rerun(option=0.2) == ["alg3"]

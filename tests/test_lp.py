@@ -87,6 +87,15 @@ def test_bid_prices_match_finite_differences(name):
         assert solution.bid_prices[item] == pytest.approx((more - less) / 2e-3, abs=1e-3)
 
 
+def test_a_solver_without_duals_still_gives_the_bound():
+    pytest.importorskip("pyscipopt")
+    solution = policies.solve_lp("small-gap-1-5-0.6", solver="scip_direct")
+    assert solution.bound == pytest.approx(policies.lp_bound("small-gap-1-5-0.6"))
+    assert "CDLP-N" in repr(solution)
+    with pytest.raises(ce.NotApplicableError, match=r"bid_prices: .* duals"):
+        solution.bid_prices  # noqa: B018
+
+
 def test_another_solver_by_name():
     for name in ("small-gap-1-5-0.6", "store:items=6:weeks=2:demand=mixture"):
         ours, theirs = policies.solve_lp(name), policies.solve_lp(name, solver="appsi_highs")

@@ -1,35 +1,44 @@
-"""The optimal dynamic policy, by backward induction over joint stock."""
+"""The optimal dynamic policy, by backward induction."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.dp.bellman import BellmanStep
-from baselines.dp.greedy import JointGreedy
-from baselines.dp.sizing import size_up
+from baselines.dp.by_item import ItemProgram
+from baselines.dp.joint import JointProgram
+from baselines.dp.sizing import Sizing, rougher, size_up
 from calendar_env.arrays import Bools, Floats, frozen
+from calendar_env.caching import Memo
 from calendar_env.errors import InputError, TooLargeError, whole_number
-from calendar_env.instance import Instance, per_instance
+from calendar_env.instance import Instance, per_instance, rest_of_season
 from calendar_env.loading import Source
 from calendar_env.offers import Offer, as_offer
 from calendar_env.policy import Policy
+from policies.lp import lp_bound
 
-AFFORDABLE_WORK, AFFORDABLE_VALUES = 3e10, 4e7  # a few seconds, and 320 MB
+AFFORDABLE_WORK, AFFORDABLE_VALUES = 3e10, 4e7  # some seconds, and 320 MB
+TRUSTED = 0.002  # no share is taken of a value that may be further off than this
+
+
+def _solve(instance: Instance, sizing: Sizing) -> ItemProgram | JointProgram:
+    if sizing.moves is None:
+        return ItemProgram(instance, sizing.grid)
+    return JointProgram(instance, sizing.grid, sizing.moves)
 
 
 class DynamicProgram(Policy):
     """`dp`: the policy with the highest expected revenue.
 
-    It is exact where stock stays on a lattice. Otherwise values are kept on a grid and
-    interpolated, which errs slightly low, and `exact` is False.
+    Items that no customer or offer rule ties together are solved one by one, and others over their
+    joint stock. It is exact where stock stays on a lattice that fits. Otherwise values are kept on
+    a grid, `exact` is False, and `error` says how far off `value` may be.
 
     Args:
         resolution: Grid points per item. By default the lattice, or as fine a grid as is quick.
 
     Attributes:
         value: The optimal expected revenue.
-        values: The value function, by period (0 to T) and then by each item's level.
-        levels: For each item, the stock at each level, from full down.
 
     >>> round(DynamicProgram("two_prices").value, 6)
     2.444444
@@ -39,36 +48,69 @@ class DynamicProgram(Policy):
 
     def __init__(self, instance: Source, resolution: int | None = None) -> None:
         super().__init__(instance)
-        instance = self.instance
-        grid, moves, _, self.exact = size_up(instance, resolution)
-        values = np.empty((instance.periods + 1, *grid.sizes))
-        values[-1], period = 0, instance.periods
-        for phase in reversed(range(len(moves))):
-            step = BellmanStep(instance, phase, grid, moves[phase])
-            for _ in range(instance.phases[phase].periods):
-                period -= 1
-                step(values[period + 1], values[period])
-        self.levels, self.values, self.value = grid.levels(), frozen(values), values.item(0)
-        self._greedy = JointGreedy(instance, grid, moves)
+        self._sizing = size_up(self.instance, resolution)
+        self._program = _solve(self.instance, self._sizing)
+        self.value = self._program.value
+        self.exact = self._sizing.exact and not self._program.doubt
+        self._between_levels: Memo[tuple[float, Offer]] = Memo()
+
+    @cached_property
+    def error(self) -> float:
+        """0 if `exact`. Otherwise an estimate on the safe side, from solving again more roughly."""
+        error = self._program.doubt + (not self.exact) * 1e-9 * abs(self.value)
+        for rough in rougher(self.instance, self._sizing):
+            if rough is None:
+                return max(self.value, lp_bound(self.instance) - self.value)
+            error += rough[1] * abs(_solve(self.instance, rough[0]).value - self.value)
+        return error
+
+    @cached_property
+    def levels(self) -> list[Floats]:
+        """For each item, the stock at each level of `values`, from full down."""
+        every, kept = self._sizing.grid.levels(), self._program.tabled_levels()
+        triples = zip(self.instance.stock, every, kept, strict=True)
+        return [np.append(full, levels[places[1:]]) for full, levels, places in triples]
+
+    @cached_property
+    def values(self) -> Floats:
+        """The value function, by period (0 to T) and then by each item's level."""
+        return frozen(self._program.table())
 
     def _one_state(self, stock: Any) -> Floats:
         state, full = np.array(stock, dtype=float, ndmin=1), self.instance.stock
         if state.shape != full.shape or not ((state >= 0) & (state <= full * (1 + 1e-9))).all():
             raise InputError(f"stock: needs an amount for each item, from 0 to {full.tolist()}")
-        return state[None]
+        return state
+
+    def _afresh(self, state: Floats, period: int) -> tuple[float, Offer] | None:
+        """An exact program has no values between its levels, so there it is solved again."""
+        if not self._sizing.exact or self._sizing.grid.holds(state):
+            return None
+
+        def solve() -> tuple[float, Offer]:
+            rest = DynamicProgram(rest_of_season(self.instance, state.tolist(), period))
+            return rest.value, as_offer(rest.offers(state[None], 0)[0])
+
+        return self._between_levels.get((period, *state.tolist()), solve)
 
     def value_at(self, stock: Any, period: int) -> float:
         """The optimal expected revenue from the start of `period`, with this much of each item."""
         period = whole_number("period", period, 0, self.instance.periods)
-        return self._greedy.value_of(self._one_state(stock), self.values[period]).item()
+        state = self._one_state(stock)
+        if period == self.instance.periods:
+            return 0.0
+        solved = self._afresh(state, period)
+        return solved[0] if solved else self._program.value_at(state, period)
 
     def offer(self, stock: Any, period: int) -> Offer:
         """The optimal decision."""
         period = whole_number("period", period, 0, self.instance.periods - 1)
-        return as_offer(self.offers(self._one_state(stock), period)[0])
+        state = self._one_state(stock)
+        solved = self._afresh(state, period)
+        return solved[1] if solved else as_offer(self.offers(state[None], period)[0])
 
     def offers(self, stock: Floats, period: int) -> Bools:
-        return self._greedy.offers(stock, period, self.values[period + 1])
+        return self._program.offers(stock, period)
 
 
 class Optimum(NamedTuple):
@@ -78,13 +120,19 @@ class Optimum(NamedTuple):
 
 @per_instance
 def affordable_optimum(instance: Instance) -> Optimum | None:
-    """The DP's value, if it takes only seconds and its grid is fine enough to compare with."""
+    """The DP's value, if it takes only seconds and is near enough to the truth to compare with."""
     try:
-        grid, _, work, _ = size_up(instance, None)
+        grid, moves, work, _ = size_up(instance, None)
     except TooLargeError:
         return None
     coarse = not grid.exact and grid.sizes.max() < 20
-    if coarse or work > AFFORDABLE_WORK or grid.states * instance.periods > AFFORDABLE_VALUES:
+    bulky = moves is not None and grid.states * instance.periods > AFFORDABLE_VALUES
+    if coarse or bulky or work > AFFORDABLE_WORK:
         return None
+    if moves is not None and not grid.exact and work > AFFORDABLE_WORK / 10:
+        trial = DynamicProgram(instance, grid.cells // 3 + 1)
+        if trial.error > 12 * TRUSTED * abs(trial.value):  # three times as fine cannot mend that
+            return None
     program = DynamicProgram(instance)
-    return Optimum(program.value, program.exact)
+    trusted = program.error <= TRUSTED * abs(program.value)
+    return Optimum(program.value, program.exact) if trusted else None

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from calendar_env.arrays import Floats, Ints, distinct_rows, inlined, vectorized
+from calendar_env.exact.grid import Grid
 from calendar_env.instance import Instance
 from policies.guarantees import has_unit_demand
-from policies.values.grid import Grid
 from policies.values.moves import Moves, Stencil, locate, make_stencil, row_gain, sold_out_bits
 
 BLOCK = 512  # states

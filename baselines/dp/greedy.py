@@ -5,8 +5,8 @@ import numpy as np
 from baselines.dp.bellman import offered_items
 from calendar_env.arrays import Bools, Floats, Ints, compiled, distinct_rows, first_best
 from calendar_env.dynamics import sell
+from calendar_env.exact.grid import Grid
 from calendar_env.instance import Instance
-from policies.values.grid import Grid
 from policies.values.moves import Moves
 
 SCORES_AT_ONCE = 1_000_000
@@ -19,6 +19,7 @@ def _after_moves(
     prices: Floats,
     values: Floats,
     initial: Floats,
+    tops: Floats,
     steps: Floats,
     sizes: Ints,
 ) -> Floats:
@@ -31,7 +32,7 @@ def _after_moves(
             for item in range(len(sizes) - 1, -1, -1):
                 sold, left = sell(quantities[move, item], stock[row, item], initial[item])
                 totals[row, move] += sold * prices[move, item]
-                place = (initial[item] - left) / steps[item] if left > 0 else np.inf
+                place = (tops[item] - left) / steps[item] if left > 0 else np.inf
                 place = min(max(place, 0.0), sizes[item] - 1)
                 level = int(place + 1e-7)
                 if place - level > 1e-7:
@@ -64,26 +65,34 @@ class JointGreedy:
             prices.copy(),
             values.ravel(),
             grid.stock,
+            grid.tops,
             grid.steps,
             grid.sizes,
         )
 
-    def value_of(self, stock: Floats, values: Floats) -> Floats:
+    def _standing(self, stock: Floats, values: Floats) -> Floats:
         """`values` at each row of `stock`, as a column."""
         standstill = np.zeros((1, stock.shape[1]))
         return self._after(stock, standstill, standstill, values)
 
+    def _scores(self, stock: Floats, period: int, later: Floats) -> Floats:
+        quantities, prices, chances, _ = self._moves[self._instance.phase_of[period]]
+        gains = self._after(stock, quantities, prices, later) - self._standing(stock, later)
+        scores = gains @ chances.T
+        sold_out = (stock == 0) @ (1 << np.arange(stock.shape[1]))
+        scores[sold_out[:, None] & self._needs != 0] = -np.inf
+        return scores
+
+    def value(self, stock: Floats, period: int, later: Floats) -> float:
+        """What the best offer earns from one state on."""
+        state = stock[None]
+        return float(self._standing(state, later).item() + self._scores(state, period, later).max())
+
     def offers(self, stock: Floats, period: int, later: Floats) -> Bools:
         """The best offer in `period` for each row of `stock`, given the values after it."""
         states, state_of = distinct_rows(stock)
-        quantities, prices, chances = self._moves[self._instance.phase_of[period]]
-        best = np.empty(len(states), dtype=np.int64)
-        size = max(1, SCORES_AT_ONCE // max(chances.shape))
-        for first in range(0, len(states), size):
-            some = states[first : first + size]
-            gains = self._after(some, quantities, prices, later) - self.value_of(some, later)
-            scores = gains @ chances.T
-            sold_out = (some == 0) @ (1 << np.arange(some.shape[1]))
-            scores[sold_out[:, None] & self._needs != 0] = -np.inf
-            best[first : first + size] = first_best(scores)
+        shape = self._moves[self._instance.phase_of[period]].chances.shape
+        size = max(1, SCORES_AT_ONCE // max(shape))
+        parts = (states[first : first + size] for first in range(0, len(states), size))
+        best = np.concatenate([first_best(self._scores(part, period, later)) for part in parts])
         return self._instance.family.listed_masks[best[state_of]]

@@ -1,35 +1,45 @@
 """Choose the dynamic program's grid, and refuse before any of it is allocated."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from calendar_env.errors import TooLargeError, whole_number
-from calendar_env.exact.lattice import any_depletions, in_whole_units
+from calendar_env.exact.grid import MOST_UNITS, Grid
+from calendar_env.exact.lattice import any_depletions, in_single_lots
 from calendar_env.instance import Instance
-from policies.values.grid import Grid
+from policies.offers.by_item import own_offers
 from policies.values.moves import Moves, find_moves
+from policies.values.recursions import most_whole_units
 
 MOST_BYTES = 1.5 * 2**30  # of values, 8 bytes for each state and period
 MOST_WORK = 1e12  # arithmetic operations; some minutes
 MOST_ITEMS = 30  # each is an axis of the values
 GRID_STATES, GRID_WORK = 230_000, 3e10  # what the default resolution aims for
+MOST_MOVES = 40_000  # of one phase, to keep a named distribution whole
+LEVEL_STEPS, ITEM_CELLS = 4e9, 16_381  # by item: periods times offers times levels; else cells
+OPERATIONS_PER_LEVEL = 30
 FINEST, COARSEST = 2001, 6
 ALTERNATIVES = "use rollout, decomposition, resolve or bid-price, with lp_bound as the upper bound"
 
 
 class Sizing(NamedTuple):
     grid: Grid
-    moves: list[Moves]  # per phase
+    moves: list[Moves] | None  # per phase; None if each item is solved by itself
     work: float
-    exact: bool
+    budget: int = 0  # of outcomes for each offer
+
+    @property
+    def exact(self) -> bool:
+        return self.grid.exact and all(each.exact for each in self.moves or ())
 
 
 def _refusal(need: str, hint: str = "") -> TooLargeError:
     return TooLargeError(f"dp is too large here: it needs {need}; {hint}{ALTERNATIVES}")
 
 
-def _memory_fault(instance: Instance, states: float) -> str | None:
+def memory_fault(instance: Instance, states: float) -> str | None:
     needed = 8 * states * (instance.periods + 1)
     if needed <= MOST_BYTES:
         return None
@@ -49,38 +59,88 @@ def _work_per_state(instance: Instance, moves: list[Moves], interpolated: bool) 
 
 def size_up(instance: Instance, resolution: int | None) -> Sizing:
     """The exact lattice if it fits and no `resolution` is given, or else a grid."""
-    lattice = Grid(instance, 1, np.inf) if _has_lattice(instance) else None
-    in_units = lattice is not None and in_whole_units(instance)
-    stocked = sum(fall.reach > 0 for fall in any_depletions(instance))
-    if resolution is not None:
-        grid = Grid(instance, whole_number("resolution", resolution, 2, 10**8) - 1, 0)
-    elif lattice is not None and (in_units or not _memory_fault(instance, lattice.states)):
+    cells = None if resolution is None else whole_number("resolution", resolution, 2, 10**8) - 1
+    try:
+        return _by_item(instance, cells) if instance.splits else _jointly(instance, cells)
+    except TooLargeError as error:
+        if ALTERNATIVES in str(error):
+            raise
+        raise _refusal(f"every offer and outcome, and {error}") from None
+
+
+def _by_item(instance: Instance, cells: int | None) -> Sizing:
+    falls, steps = any_depletions(instance), instance.periods * max(map(len, own_offers(instance)))
+    if cells is None:
+        levels = LEVEL_STEPS / steps
+        wanted = max(ITEM_CELLS, 64 * instance.periods + 1)
+        cells = int(np.clip(levels / 20 / instance.n_items, 61, wanted))
+        most = max(min(levels / 40 / instance.n_items, MOST_UNITS), instance.periods + 2)
+        grid = Grid(falls, cells, most, most_whole_units(instance, levels))
+    else:
+        grid = Grid(falls, cells)
+    total = float(grid.sizes.sum())
+    if (needed := 16 * total * instance.periods**0.5) > MOST_BYTES:
+        raise _refusal(f"{needed / 2**30:.3g} GiB, past the limit of {MOST_BYTES / 2**30:g} GiB")
+    return _checked(Sizing(grid, None, OPERATIONS_PER_LEVEL * steps * (total + 300)))
+
+
+def _jointly(instance: Instance, cells: int | None) -> Sizing:
+    falls = any_depletions(instance)
+    lattice = Grid(falls, 1, np.inf) if all(f.lattice_size < 1e15 for f in falls) else None
+    in_units = lattice is not None and in_single_lots(instance)
+    stocked = sum(fall.reach > 0 for fall in falls)
+    if cells is not None:
+        grid = Grid(falls, cells)
+    elif lattice is not None and (in_units or not memory_fault(instance, lattice.states)):
         grid = lattice
     else:
-        grid = Grid(instance, COARSEST - 1, 0)
-    if fault := _memory_fault(instance, grid.states):
+        grid = Grid(falls, COARSEST - 1)
+    if fault := memory_fault(instance, grid.states):
         raise _refusal(fault, "lower the resolution, or " if stocked <= 6 else "")
     if instance.n_items > MOST_ITEMS:
         raise _refusal(f"{instance.n_items} axes, past the limit of {MOST_ITEMS} items")
-    try:
-        budget = 256 if instance.family.largest <= 2 else 125
-        moves = [find_moves(instance, phase, budget) for phase in range(len(instance.phases))]
-    except TooLargeError as error:
-        raise _refusal(f"every offer and outcome, and {error}") from None
-    work = grid.states * _work_per_state(instance, moves, not grid.exact)
-    if resolution is None and not in_units and (not grid.exact or work > GRID_WORK):
-        per_state = max(1, _work_per_state(instance, moves, True))
+    sizing = _on_grid(instance, grid, 256 if instance.family.largest <= 2 else 125)
+    if grid.exact and not sizing.exact:  # with more outcomes, the demand may be exact too
+        budget = MOST_MOVES * 10 // (len(instance.family.listed) * len(instance.phases))
+        if budget > sizing.budget and sizing.work < GRID_WORK:
+            whole = _on_grid(instance, grid, min(budget, MOST_MOVES))
+            few = max(len(each.prices) for each in whole.moves or ()) <= MOST_MOVES
+            sizing = whole if whole.exact and few and whole.work <= GRID_WORK else sizing
+    if cells is None and not in_units and (not grid.exact or sizing.work > GRID_WORK):
+        per_state = max(1, _work_per_state(instance, sizing.moves or [], True))
         states = min(GRID_STATES, GRID_WORK / per_state, MOST_BYTES / 8 / (instance.periods + 1))
         points = int(np.clip(states ** (1 / max(stocked, 1)), COARSEST, FINEST))
-        grid = Grid(instance, points - 1, 0)
-        work = grid.states * per_state
-    if work > MOST_WORK:
-        raise _refusal(f"{work:.2g} operations, past the limit of {MOST_WORK:.0g}")
-    sliced = any(
-        phase.demand.is_sliced(instance.family.largest, budget) for phase in instance.phases
-    )
-    return Sizing(grid, moves, work, grid.exact and not sliced)
+        grid = Grid(falls, points - 1)
+        sizing = sizing._replace(grid=grid, work=grid.states * per_state)
+    return _checked(sizing)
 
 
-def _has_lattice(instance: Instance) -> bool:
-    return all(fall.lattice_size < 1e15 for fall in any_depletions(instance))
+def _on_grid(instance: Instance, grid: Grid, budget: int) -> Sizing:
+    moves = [find_moves(instance, phase, budget) for phase in range(len(instance.phases))]
+    work = grid.states * _work_per_state(instance, moves, not grid.exact)
+    return Sizing(grid, moves, work, budget)
+
+
+def _checked(sizing: Sizing) -> Sizing:
+    if sizing.work > MOST_WORK:
+        raise _refusal(f"{sizing.work:.2g} operations, past the limit of {MOST_WORK:.0g}")
+    return sizing
+
+
+def rougher(instance: Instance, sizing: Sizing) -> Iterator[tuple[Sizing, float] | None]:
+    """For each way in which `sizing` approximates, one that does so more, or None if none can.
+
+    With each comes the factor from the change in value to the error. It supposes that the error
+    falls only as the square root of the fineness, which is the slowest that it does.
+    """
+    grid = sizing.grid
+    if not grid.exact:
+        cells = int(grid.cells / 1.7)
+        kept = grid.sizes[grid.on_lattice].max(initial=0)
+        coarse = Grid(grid.falls, max(cells, 1), kept)
+        factor = 1 / ((grid.cells / coarse.cells) ** 0.5 - 1) if cells > 1 else 0
+        yield (sizing._replace(grid=coarse), factor) if factor else None
+    if not all(each.exact for each in sizing.moves or ()):
+        slices = int(sizing.budget ** (1 / instance.family.largest) + 1e-9)
+        fewer = max(slices // 2, 1) ** instance.family.largest
+        yield (_on_grid(instance, grid, fewer), 2.5) if slices > 1 else None

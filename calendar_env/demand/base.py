@@ -1,13 +1,14 @@
 """What the rest of the library asks of a demand model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from calendar_env import limits
 from calendar_env.arrays import Bools, Floats, Ints, distinct_rows, sums_by
+from calendar_env.demand.quantities import FiniteQuantity, Quantity
 from calendar_env.errors import InputError, TooLargeError
 from calendar_env.fields import Record, check_total
 from calendar_env.offers import OfferFamily, as_offer
@@ -33,6 +34,18 @@ class Requests(NamedTuple):
         cells = np.flatnonzero(quantities.astype(bool, copy=False))  # far quicker than on floats
         episode, product = np.divmod(cells, quantities.shape[1])
         return cls(episode, product, quantities[episode, product].astype(float, copy=False))
+
+
+class Part(NamedTuple):
+    """A random demand for an item, and the price that it pays."""
+
+    quantity: Quantity
+    price: float
+
+
+def coin(chance: float, amount: float, price: float) -> Part:
+    """A demand that is either there or not."""
+    return Part(FiniteQuantity(np.array([1 - chance, chance]), np.array([0, amount])), price)
 
 
 class RatioForm(NamedTuple):
@@ -87,6 +100,18 @@ class Demand(Record, ABC):
         """Whether `joint` only approximates the demand for an offer of this size."""
         return False
 
+    def capped(self, offer: Bools, caps: Floats, budget: int) -> tuple[Outcomes, bool]:
+        """`joint`, where demand past each product's cap may be cut to it; and if it is exact."""
+        return self.joint(offer, budget), not self.is_sliced(int(offer.sum()), budget)
+
+    def parts(self, offer: Bools, item_of: Ints, prices: Floats) -> dict[int, list[Part]] | None:
+        """Each item's demand as a sum of independent parts, if `outcomes` are too many to list."""
+        return None
+
+    def keeps_items_apart(self, item_of: Ints) -> bool:
+        """Whether an item's demand is the same whatever is offered of the other items."""
+        return self.separable
+
     def marginal(self, offer: Bools, products: Ints) -> Outcomes:
         """The distribution of demand for some of the offered products, a column for each."""
         probabilities, quantities = self.joint(offer)
@@ -139,6 +164,14 @@ class SeparableDemand(Demand):
 
     def mean(self, offers: Bools) -> Floats:
         return offers * self.means
+
+    def _product_parts(
+        self, offer: Bools, item_of: Ints, part: Callable[[int], Part]
+    ) -> dict[int, list[Part]]:
+        found: dict[int, list[Part]] = {}
+        for product in as_offer(offer & (self.means > 0)):
+            found.setdefault(int(item_of[product]), []).append(part(product))
+        return found
 
     def ratio_form(self) -> RatioForm:
         return RatioForm(self.means, np.zeros(len(self.means)), 1.0)

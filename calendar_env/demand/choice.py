@@ -1,13 +1,22 @@
 """Segments of customers who choose among the products on offer."""
 
+from collections import defaultdict
 from functools import cached_property
 from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic.dataclasses import dataclass
 
-from calendar_env.arrays import Bools, Floats, Ints, compiled, inlined
-from calendar_env.demand.base import Demand, Outcomes, RatioForm, Requests, independent_sum
+from calendar_env.arrays import Bools, Floats, Ints, compiled, inlined, sums_by
+from calendar_env.demand.base import (
+    Demand,
+    Outcomes,
+    Part,
+    RatioForm,
+    Requests,
+    coin,
+    independent_sum,
+)
 from calendar_env.errors import InputError
 from calendar_env.fields import (
     SCHEMA,
@@ -162,6 +171,11 @@ class ChoiceDemand(Demand):
         tastes = self.tastes(offers.shape[1])
         return _demanded(tastes, offers.copy(), np.arange(len(offers)), tastes.arrival[None])
 
+    def keeps_items_apart(self, item_of: Ints) -> bool:
+        return all(
+            np.ptp(item_of[row > 0]) == 0 for row in self.tastes(len(item_of)).weights if row.any()
+        )
+
     def ratio_form(self) -> RatioForm | None:
         present = [segment for segment in self.segments if segment.arrival > 0]
         if len(present) != 1 or present[0].weights is None:
@@ -223,6 +237,16 @@ class ShareDemand(ChoiceDemand):
         parts = self._arrivals(offer, self.choices(offer)[:, products])
         buying = [part for part in parts if part.quantities.any()]
         return independent_sum(buying, len(products), ITEM_OUTCOMES)
+
+    def parts(self, offer: Bools, item_of: Ints, prices: Floats) -> dict[int, list[Part]] | None:
+        arrivals, found = self.tastes(len(offer)).arrival, defaultdict(list)
+        if len(arrivals) <= FEW_SEGMENTS:
+            return None
+        for arrival, shares in zip(arrivals, self.choices(offer), strict=True):
+            amounts, spent = sums_by(item_of, shares), sums_by(item_of, shares * prices)
+            for item in np.flatnonzero(amounts).tolist():
+                found[item].append(coin(arrival, amounts[item], spent[item] / amounts[item]))
+        return found
 
     def peak(self, offer: Bools) -> Floats:
         return self.choices(offer).sum(axis=0)

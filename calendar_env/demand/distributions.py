@@ -12,16 +12,18 @@ from calendar_env import limits
 from calendar_env.arrays import Bools, Floats, Ints, floats
 from calendar_env.demand.base import (
     Outcomes,
+    Part,
     Requests,
     SeparableDemand,
     in_column,
     independent_sum,
 )
+from calendar_env.demand.quantities import ContinuousQuantity, DiscreteQuantity, sliced
 from calendar_env.errors import InputError, one_of, real_number, suggestion, whole_number
 from calendar_env.fields import SCHEMA, Listed, Record, Text, check_length
 from calendar_env.offers import OfferFamily
 
-SLICES = 256  # a continuous distribution becomes this many outcomes in exact evaluation
+SLICES = 256  # the most outcomes that a continuous distribution is listed as
 MOST_POINTS = 4096  # a discrete one is kept whole up to this many
 TAIL = 1e-13
 
@@ -93,17 +95,24 @@ class Distribution(Record):
         law, factor = self._law
         return float(law.support()[1] * factor) if self.mean > 0 else 0.0
 
+    @cached_property
+    def quantity(self) -> ContinuousQuantity:
+        """The form that is laid on a grid of stock."""
+        law, factor = self._law
+        return (DiscreteQuantity if hasattr(law, "pmf") else ContinuousQuantity)(law, factor)
+
     def quantiles(self, uniforms: Floats) -> Floats:
         if self._points is not None:  # much quicker than a discrete `ppf`
             edges = self._points.probabilities.cumsum()[:-1]
             return self._points.quantities[np.searchsorted(edges, uniforms, side="right")]
-        law, factor = self._law
-        return law.ppf(np.clip(uniforms, TAIL, 1 - TAIL)) * factor
+        return self.quantity.quantiles(np.clip(uniforms, TAIL, 1 - TAIL))
 
     @cached_property
     def _points(self) -> Outcomes | None:
         law, factor = self._law
         if not hasattr(law, "pmf"):
+            return None
+        if law.sf(law.ppf(TAIL) + 2 * MOST_POINTS) > 10 * TAIL:  # a far quantile may take hours
             return None
         low, high = law.ppf([TAIL, 1 - TAIL])
         if not high - low < MOST_POINTS:
@@ -112,7 +121,7 @@ class Distribution(Record):
         return Outcomes(law.pmf(points), points * factor)
 
     @cached_property
-    def _sliced(self) -> dict[int, Outcomes]:
+    def _listed(self) -> dict[tuple[float, int], tuple[Outcomes, bool]]:
         return {}
 
     def fits(self, most: int) -> bool:
@@ -123,18 +132,30 @@ class Distribution(Record):
         """At most `most` outcomes: the points themselves, or slices, each at its own mean."""
         if self._points is not None and self.fits(most):
             return self._points
-        count = min(most, SLICES)
-        if count not in self._sliced:
-            # Thin slices in the tails, where a slice spans the most demand.
-            edges = (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
-            widths = np.diff(edges)
-            nodes, weights = np.polynomial.legendre.leggauss(16)
-            inside = edges[:-1, None] + widths[:, None] * (nodes + 1) / 2
-            means = self.quantiles(inside) @ weights / 2
-            if self.peak == math.inf and self._points is None:  # the last slice holds the tail
-                means[-1] = max(means[-1], (self.mean - widths[:-1] @ means[:-1]) / widths[-1])
-            self._sliced[count] = Outcomes(widths, means * (self.mean / (widths @ means or 1)))
-        return self._sliced[count]
+        return self.capped(math.inf, most)[0]
+
+    def capped(self, cap: float, most: int) -> tuple[Outcomes, bool]:
+        """`discretized` for the lesser of demand and about `cap`, and whether it is exact."""
+        if (cap, most) not in self._listed:
+            self._listed[cap, most] = self._capped(cap, most)
+        return self._listed[cap, most]
+
+    def _capped(self, cap: float, most: int) -> tuple[Outcomes, bool]:
+        quantity = self.quantity
+        if (end := min(cap, quantity.high, 1e3 * self.mean if cap == math.inf else cap)) <= 0:
+            return Outcomes(np.ones(1), np.zeros(1)), True
+        step = quantity.lots[0] if quantity.lots else math.inf
+        exact = end >= min(cap, quantity.high) and end / step <= 2**20
+        exact &= quantity.lots is not None and quantity.lots[-1] % step == 0
+        step = step if exact else end / 2**14
+        first, chances = quantity.taps(step, math.ceil(end / step - 1e-9))
+        amounts = (step * np.arange(first, first + len(chances))).astype(np.float64)
+        if exact and len(chances) <= most:
+            return Outcomes(chances, amounts), True
+        chances, amounts = sliced(chances, amounts, min(most, SLICES))
+        if cap == math.inf:  # the last slice holds the tail
+            amounts[-1] += max(self.mean - chances @ amounts, 0) / chances[-1]
+        return Outcomes(chances, amounts), False
 
 
 def _outcomes_each(products: int, budget: int) -> int:
@@ -201,6 +222,19 @@ class DistributionDemand(SeparableDemand):
 
     def joint(self, offer: Bools, budget: int = MOST_POINTS) -> Outcomes:
         return self._sum(np.flatnonzero(offer), np.flatnonzero(offer), len(offer), budget)
+
+    def capped(self, offer: Bools, caps: Floats, budget: int) -> tuple[Outcomes, bool]:
+        products = np.flatnonzero(offer).tolist()
+        laws = [self.distributions[j].capped(caps[j], budget) for j in products]
+        if math.prod(len(law.probabilities) for law, _ in laws) > budget:
+            each = max(1, int(budget ** (1 / len(products)) + 1e-9))
+            laws = [self.distributions[j].capped(caps[j], each) for j in products]
+        parts = (in_column(law, j, len(offer)) for (law, _), j in zip(laws, products, strict=True))
+        return independent_sum(parts, len(offer)), all(exact for _, exact in laws)
+
+    def parts(self, offer: Bools, item_of: Ints, prices: Floats) -> dict[int, list[Part]]:
+        laws = self.distributions
+        return self._product_parts(offer, item_of, lambda j: Part(laws[j].quantity, prices[j]))
 
     def is_sliced(self, offer_size: int, budget: int) -> bool:
         return not all(law.fits(_outcomes_each(offer_size, budget)) for law in self.distributions)

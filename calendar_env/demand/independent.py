@@ -8,8 +8,10 @@ from pydantic.dataclasses import dataclass
 from calendar_env.arrays import Bools, Floats, Ints, floats
 from calendar_env.demand.base import (
     Outcomes,
+    Part,
     Requests,
     SeparableDemand,
+    coin,
     in_column,
     independent_sum,
 )
@@ -43,6 +45,9 @@ class IndependentDemand(SeparableDemand):
     def marginal(self, offer: Bools, products: Ints) -> Outcomes:
         coins = (in_column(self._coin(j), k, len(products)) for k, j in enumerate(products))
         return independent_sum(coins, len(products))
+
+    def parts(self, offer: Bools, item_of: Ints, prices: Floats) -> dict[int, list[Part]]:
+        return self._product_parts(offer, item_of, lambda j: coin(self.means[j], 1, prices[j]))
 
     def peak(self, offer: Bools) -> Floats:
         return (offer & (self.means > 0)).astype(float)

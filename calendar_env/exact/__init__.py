@@ -15,12 +15,22 @@ from calendar_env.rollouts import schedule_of
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
-    """The result of `expected_outcome`. The arrays have an entry for each item."""
+    """The result of `expected_outcome`. The arrays have an entry for each item.
+
+    Attributes:
+        error: 0 if the result is exact. Otherwise an estimate, on the safe side, of how far off
+            `revenue` may be.
+    """
 
     revenue: float
     item_revenues: Floats
     sell_through: Floats
     sellout_chance: Floats
+    error: float = 0.0
+
+    @property
+    def exact(self) -> bool:
+        return self.error == 0
 
 
 def expected_outcome(instance: Source, policy: Any) -> Expectation:
@@ -37,9 +47,15 @@ def expected_outcome(instance: Source, policy: Any) -> Expectation:
             "use evaluate for one that looks at stock"
         )
     totals = totals_by_item if instance.separates else totals_jointly
-    revenues, sales, sold_out = totals(instance, schedule)
+    revenues, sales, sold_out, errors = totals(instance, schedule)
     shares = np.minimum([share(sales, instance.stock), sold_out], 1)
-    return Expectation(float(revenues.sum()), frozen(revenues), *frozen(shares))
+    return Expectation(
+        float(revenues.sum()),
+        frozen(revenues),
+        frozen(shares[0]),
+        frozen(shares[1]),
+        float(errors.sum()),
+    )
 
 
 def expected_revenue(instance: Source, policy: Any) -> float:

@@ -13,11 +13,13 @@ from calendar_env.arrays import Bools, Floats, Ints, compiled, distinct_rows, sh
 from calendar_env.dynamics import sell
 from calendar_env.errors import TooLargeError
 from calendar_env.exact.lattice import any_depletions
+from calendar_env.exact.per_item import ROUNDING, Totals
 from calendar_env.instance import Instance
-from calendar_env.laws import joint_law
+from calendar_env.laws import capped_law
 from calendar_env.schedule import Lottery, Schedule, runs
 
 MERGED_STATES = 200_000
+OUTCOMES = 4096  # of one offer
 NEGLIGIBLE = 1e-18
 FULL_RESOLUTION = 2.0**30
 
@@ -73,17 +75,21 @@ def _advance(
     return after[:count], revenue, True
 
 
-def _outcomes(instance: Instance, phase: int, lottery: Lottery, in_stock: Bools) -> Floats:
-    """The joint law of a lottery when customers see only what is in stock."""
-    parts = []
+def _outcomes(
+    instance: Instance, phase: int, lottery: Lottery, in_stock: Bools, budget: int = OUTCOMES
+) -> tuple[Floats, bool]:
+    """The joint law of a lottery when customers see only what is in stock, and if it is exact."""
+    parts, exact = [], True
     for offer, chance in lottery.items():
         shown = tuple(product for product in offer if in_stock[instance.item_of[product]])
-        parts.append(joint_law(instance, phase, shown, budget=256))
-        parts[-1][:, 0] *= chance
+        law, whole = capped_law(instance, phase, shown, budget)
+        law[:, 0] *= chance
+        parts.append(law)
+        exact &= whole
     law = np.concatenate([*parts, np.zeros((1, 1 + 2 * instance.n_items))])
     law[-1, 0] = max(1 - law[:, 0].sum(), 0)
     demands, place = distinct_rows(law[:, 1:])
-    return np.column_stack([sums_by(place, law[:, 0]), demands])
+    return np.column_stack([sums_by(place, law[:, 0]), demands]), exact
 
 
 def _room(instance: Instance, schedule: Schedule) -> int:
@@ -97,7 +103,7 @@ def _room(instance: Instance, schedule: Schedule) -> int:
         return MERGED_STATES
     paths, everything = 0.0, np.ones(instance.n_items, dtype=bool)
     for phase, lottery, periods in runs(instance, schedule):
-        paths += periods * math.log(len(_outcomes(instance, phase, lottery, everything)))
+        paths += periods * math.log(len(_outcomes(instance, phase, lottery, everything)[0]))
         if paths > math.log(limits.JOINT_STATES):
             raise TooLargeError(
                 f"exact evaluation under dynamic substitution tracks joint stock, and this "
@@ -107,9 +113,22 @@ def _room(instance: Instance, schedule: Schedule) -> int:
     return limits.JOINT_STATES
 
 
-def totals_jointly(instance: Instance, schedule: Schedule) -> Floats:
-    """Three rows: each item's expected revenue, expected sales and chance of selling out."""
-    room, stock = _room(instance, schedule), instance.stock
+def totals_jointly(instance: Instance, schedule: Schedule) -> Totals:
+    """If states or outcomes were merged, the error comes from a run with far fewer of them."""
+    room = _room(instance, schedule)
+    totals, exact = _carry(instance, schedule, room, OUTCOMES)
+    if exact:
+        return totals
+    fewer = 3 ** min(instance.n_items, 4)
+    rough, _ = _carry(
+        instance, schedule, max(room // fewer, 4 << instance.n_items), OUTCOMES // fewer
+    )
+    errors = np.abs(totals.revenues - rough.revenues) + ROUNDING * np.abs(totals.revenues)
+    return totals._replace(errors=errors)
+
+
+def _carry(instance: Instance, schedule: Schedule, room: int, budget: int) -> tuple[Totals, bool]:
+    stock, exact = instance.stock, True
     density = share(1, [fall.reach for fall in any_depletions(instance)])
     resolution = FULL_RESOLUTION
     states = np.array([[1.0, *np.where(stock > 0, 0, np.inf)]])
@@ -120,7 +139,8 @@ def totals_jointly(instance: Instance, schedule: Schedule) -> Floats:
             patterns, pattern = distinct_rows(states[:, 1:] < np.inf)
             for in_stock in patterns:
                 if in_stock.tobytes() not in known:
-                    known[in_stock.tobytes()] = _outcomes(instance, phase, lottery, in_stock)
+                    law, whole = _outcomes(instance, phase, lottery, in_stock, budget)
+                    known[in_stock.tobytes()], exact = law, exact and whole
             laws = [known[in_stock.tobytes()] for in_stock in patterns]
             sizes = np.array([len(law) for law in laws])
             period = (states, pattern, np.append(0, sizes.cumsum()), np.concatenate(laws), stock)
@@ -130,4 +150,5 @@ def totals_jointly(instance: Instance, schedule: Schedule) -> Floats:
             states = step[0]
             revenues += step[1]
     mass, gone = states[:, 0], states[:, 1:]
-    return np.array([revenues, mass @ np.minimum(gone, stock), mass @ (gone == np.inf)])
+    totals = Totals(revenues, mass @ np.minimum(gone, stock), mass @ (gone == np.inf), 0 * stock)
+    return totals, exact and resolution == FULL_RESOLUTION

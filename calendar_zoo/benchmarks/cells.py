@@ -17,6 +17,7 @@ import calendar_env
 import policies
 from baselines.dp import affordable_optimum
 from baselines.rl.agent import agent_file
+from calendar_env.caching import ProcessLock
 from calendar_env.errors import InputError, NotApplicableError
 from calendar_env.evaluation import StockPaths, simulate
 from calendar_env.files.instances import fingerprint
@@ -24,15 +25,17 @@ from calendar_env.files.text import read_bytes, write_atomically
 from calendar_env.instance import Instance
 from calendar_env.options import split_options
 from calendar_env.rollouts import schedule_of
-from calendar_env.schedule import runs
+from calendar_env.schedule import Calendar, runs
 from calendar_env.versions import library_versions
 from calendar_zoo import user_code
+from calendar_zoo.benchmarks.computed import computed_revenue
 from calendar_zoo.figures import total_band
 from calendar_zoo.planning import bound_notes
 from calendar_zoo.registry import kind_of, make_policy
 from policies.offers import best_offers
 
 FORMAT = 1
+BAND_EPISODES = 400  # for the stock band of a policy whose revenue is computed
 GROUPS = 2000  # episodes are summed in this many groups, which is all that a paired interval needs
 
 Outcome = dict[str, Any]
@@ -46,11 +49,15 @@ class Cell:
     policy: Any = None  # a name, or anything that `user_code.instantiate` takes
     episodes: int = 0
     seed: int = 0
+    sampled: bool = False  # even if the revenue can be computed
 
     def key(self) -> str | None:
         """A digest of all that the outcome depends on, or None if that cannot be known."""
         parts = [FORMAT, _library_digest(), fingerprint(self.instance), self.episodes, self.seed]
-        if self.policy is not None:
+        parts.append(self.sampled)
+        if isinstance(self.policy, tuple):  # a plain calendar
+            parts.append(repr(self.policy))
+        elif self.policy is not None:
             if not isinstance(self.policy, str):
                 return None
             name, options = split_options(self.policy)
@@ -115,6 +122,28 @@ def _shared(pickled: bytes) -> Instance:
     return pickle.loads(pickled)
 
 
+class _Diversion:
+    """Sends standard output to standard error for as long as any thread is inside it."""
+
+    def __init__(self) -> None:
+        self._lock, self._inside, self._stdout = ProcessLock(), 0, sys.stdout
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._stdout, sys.stdout = sys.stdout, sys.stderr
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                sys.stdout = self._stdout
+
+
+_PRINTS_TO_STDERR = _Diversion()
+
+
 def run_cell(cell: Cell) -> Outcome:
     instance = cell.instance
     with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):  # a local class
@@ -130,7 +159,7 @@ def run_cell(cell: Cell) -> Outcome:
         }
     kind = kind_of(split_options(cell.policy)[0]) if isinstance(cell.policy, str) else "code"
     try:
-        with contextlib.redirect_stdout(sys.stderr):  # a policy's prints must not spoil --json
+        with _PRINTS_TO_STDERR:  # a policy's prints must not spoil --json
             return _run_policy(instance, cell)
     except NotApplicableError as error:
         return {"skipped": str(error)}
@@ -155,19 +184,22 @@ def _run_policy(instance: Instance, cell: Cell) -> Outcome:
         policy = make_policy(cell.policy, instance)
     else:
         policy = user_code.instantiate(cell.policy, instance, {})
-    paths = StockPaths(instance, cell.episodes)
-    result = simulate(instance, policy, cell.episodes, cell.seed, paths)
-    firsts = group_edges(cell.episodes)[:-1]
+    computed = None if cell.sampled else computed_revenue(instance, policy)
+    episodes = cell.episodes if computed is None else min(cell.episodes, BAND_EPISODES)
+    paths = StockPaths(instance, episodes)
+    result = simulate(instance, policy, episodes, cell.seed, paths)
     guarantee, schedule = getattr(policy, "guarantee", None), schedule_of(instance, policy)
     outcome = {
-        "revenue": result.mean,
-        "stderr": result.stderr,
         "static": schedule is not None or bool(getattr(policy, "static", False)),
         "guarantee": None if guarantee is None else float(guarantee),
         "guarantee_reason": str(getattr(policy, "guarantee_reason", "the policy reports none")),
-        "group_sums": np.add.reduceat(result.revenues, firsts).tolist(),
         "stock_band": [paths.periods.tolist(), *total_band(instance, paths).round(2).tolist()],
     }
+    if computed is None:
+        sums = np.add.reduceat(result.revenues, group_edges(episodes)[:-1])
+        outcome |= {"revenue": result.mean, "stderr": result.stderr, "group_sums": sums.tolist()}
+    else:
+        outcome |= {"revenue": computed[0], "error": computed[1]}
     if schedule is not None and all(len(lottery) == 1 for lottery in schedule):
         outcome["calendar"] = [[[*next(iter(each))], n] for _, each, n in runs(instance, schedule)]
     return outcome
@@ -175,3 +207,7 @@ def _run_policy(instance: Instance, cell: Cell) -> Outcome:
 
 def group_edges(episodes: int) -> np.ndarray:
     return np.arange(min(episodes, GROUPS) + 1) * episodes // min(episodes, GROUPS)
+
+
+def calendar_in(outcome: Outcome) -> Calendar:
+    return tuple(tuple(offer) for offer, count in outcome["calendar"] for _ in range(count))

@@ -1,39 +1,86 @@
-"""Differences between policies that met the same customers."""
+"""Estimates from policies that met the same customers, and the differences between them."""
 
 import itertools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from calendar_env.arrays import Floats
 from calendar_zoo.benchmarks.cells import Outcome, group_edges
 
+ROUNDING = 1e-10  # relative; two calendars with the same sales differ by the order of their sums
+FEWEST_TO_ADJUST = 30  # groups; a slope from fewer adds more noise than it removes
 
-def paired_interval(first: Outcome, second: Outcome, episodes: int) -> dict[str, float | None]:
-    """The mean of first less second, and its 95% interval. One episode gives no interval."""
+
+class Estimate(NamedTuple):
+    """A policy's revenue, found by `method`."""
+
+    revenue: float
+    method: str
+    error: float  # of computing, not of sampling
+    residuals: Floats | None  # the luck that is left in each group of episodes, if it was sampled
+
+    @property
+    def stderr(self) -> float:
+        return 0.0 if self.residuals is None else _stderr(self.residuals)
+
+
+def _stderr(residuals: Floats) -> float:
+    groups = len(residuals)
+    return float(np.sqrt(residuals @ residuals * groups / (groups - 1))) if groups > 1 else 0.0
+
+
+def _luck(outcome: Outcome, episodes: int) -> Floats:
+    shares = np.diff(group_edges(episodes)) / episodes
+    return np.divide(outcome["group_sums"], episodes) - shares * outcome["revenue"]
+
+
+def estimate(
+    outcome: Outcome, episodes: int, control: tuple[Outcome, Outcome] | None = None
+) -> Estimate:
+    """`control` is a calendar's computed outcome and its sampled one.
+
+    Their difference is the luck of these customers, of which the policy's share is taken out.
+    """
+    if "group_sums" not in outcome:
+        error = outcome["error"]
+        return Estimate(outcome["revenue"], "computed" if error else "exact", error, None)
+    own = _luck(outcome, episodes)
+    if control is not None and len(own) >= FEWEST_TO_ADJUST:
+        known, sampled = control
+        theirs = _luck(sampled, episodes)
+        if _stderr(theirs) > ROUNDING * abs(known["revenue"]):
+            slope = float(own @ theirs / (theirs @ theirs))
+            revenue = outcome["revenue"] - slope * (sampled["revenue"] - known["revenue"])
+            return Estimate(revenue, "paired", abs(slope) * known["error"], own - slope * theirs)
+    return Estimate(outcome["revenue"], "sampled", 0.0, own)
+
+
+def interval(first: Estimate, second: Estimate, unseen: float) -> dict[str, Any]:
+    """First less second, with a 95% interval. One episode gives none.
+
+    Where either was sampled, the interval is widened by the revenue that may be `unseen`.
+    """
     from scipy.special import stdtrit
 
-    sums, sizes = (
-        np.subtract(first["group_sums"], second["group_sums"]),
-        np.diff(group_edges(episodes)),
-    )
-    difference, groups = float(sums.sum() / episodes), len(sums)
-    if groups < 2:
-        return {"difference": difference, "low": None, "high": None}
-    stderr = np.sqrt(((sums - sizes * difference) ** 2).sum() * groups / (groups - 1)) / episodes
-    # Two calendars with the same sales can differ by the order in which they were added up.
-    rounding = 1e-12 * max(first["revenue"], second["revenue"])
-    margin = float(stdtrit(groups - 1, 0.975) * stderr + rounding)
-    return {"difference": difference, "low": difference - margin, "high": difference + margin}
+    difference = first.revenue - second.revenue
+    margin = first.error + second.error + ROUNDING * max(abs(first.revenue), abs(second.revenue))
+    tied = abs(difference) <= margin
+    lucks = [each.residuals for each in (first, second) if each.residuals is not None]
+    if lucks:
+        if len(lucks[0]) < 2:
+            return {"difference": difference, "low": None, "high": None, "tied": False}
+        stderr = _stderr(lucks[0] - lucks[1] if len(lucks) == 2 else lucks[0])
+        tied = tied and stderr <= margin
+        margin += float(stdtrit(len(lucks[0]) - 1, 0.975) * stderr) + unseen
+    low, high = difference - margin, difference + margin
+    return {"difference": difference, "low": low, "high": high, "tied": tied}
 
 
-def compare(outcomes: dict[str, Outcome], episodes: int) -> tuple[list[dict[str, Any]], str | None]:
-    """Every pair of policies, better one first; and the winner, if it is clear of all the rest."""
-    scored = [name for name, outcome in outcomes.items() if "revenue" in outcome]
-    ranking = sorted(scored, key=lambda name: -outcomes[name]["revenue"])
-    pairs: list[dict[str, Any]] = [
-        {"policy": a, "against": b, **paired_interval(outcomes[a], outcomes[b], episodes)}
+def compare(estimates: dict[str, Estimate], unseen: float) -> list[dict[str, Any]]:
+    """Every pair of policies, better one first."""
+    ranking = sorted(estimates, key=lambda name: -estimates[name].revenue)
+    return [
+        {"policy": a, "against": b, **interval(estimates[a], estimates[b], unseen)}
         for a, b in itertools.combinations(ranking, 2)
     ]
-    leads = [pair["low"] for pair in pairs[: len(ranking) - 1]]
-    clear = bool(leads) and all(low is not None and low > 0 for low in leads)
-    return pairs, ranking[0] if clear else None

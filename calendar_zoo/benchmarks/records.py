@@ -16,6 +16,9 @@ class Row:
         dp_ratio: Revenue as a share of the DP's value, where that was affordable.
         difference: Revenue less that of the instance's leading policy, on the same customers.
         low: With `high`, the 95% interval of `difference`.
+        method: How revenue was found. "exact" and "computed" take no sample, and the second has
+            an `error`. "paired" is estimated against a calendar on the same customers, and
+            "sampled" is a plain mean.
     """
 
     instance: str
@@ -33,6 +36,8 @@ class Row:
     high: float | None = None
     skipped: str | None = None
     failed: str | None = None
+    method: str | None = None
+    error: float | None = None
 
 
 @dataclass(frozen=True)
@@ -41,8 +46,9 @@ class InstanceSummary:
 
     Attributes:
         load: Total stock over the units that the myopic calendar would be asked for.
-        dp_exact: False if the DP ran on a grid, and so errs slightly low.
+        dp_exact: False if the DP ran on a grid. `dp` is then within 0.2%, by its own estimate.
         winner: The policy whose interval is clear of every other's, if there is one.
+        tied: The policies that share the lead, if several earn the same.
     """
 
     name: str
@@ -53,6 +59,7 @@ class InstanceSummary:
     dp_exact: bool | None = None
     winner: str | None = None
     notes: tuple[str, ...] = ()
+    tied: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -65,6 +72,7 @@ class Pair:
     difference: float
     low: float | None
     high: float | None
+    tied: bool = False
 
 
 class Details(NamedTuple):

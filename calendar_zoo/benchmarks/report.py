@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from calendar_env.plotting import COLOURS, drawing, line_style, picture_bytes, printable
+from calendar_zoo.benchmarks.cells import calendar_in
 from calendar_zoo.benchmarks.records import Details, Row
 from calendar_zoo.benchmarks.tables import (
     Findings,
@@ -105,7 +106,7 @@ def _detail_figures(rows: list[Row], details: Details) -> list[str]:
     instance, outcomes = details
     parts = []
     for name in [row.policy for row in rows if "calendar" in outcomes[row.policy]][:MOST_CALENDARS]:
-        calendar = tuple(tuple(o) for o, count in outcomes[name]["calendar"] for _ in range(count))
+        calendar = calendar_in(outcomes[name])
         with drawing(9, calendar_height(instance) + 0.3) as figure:
             draw_calendar(figure.subplots(), instance, calendar)
             figure.suptitle(f"Calendar of {printable(name, 60)}")

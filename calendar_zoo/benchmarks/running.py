@@ -1,5 +1,6 @@
 """Run a benchmark."""
 
+import dataclasses
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -7,20 +8,17 @@ from typing import Any
 
 from calendar_env import limits
 from calendar_env.errors import InputError, whole_number
-from calendar_env.files.instances import fingerprint
 from calendar_env.files.text import PathLike
 from calendar_env.instance import Instance
 from calendar_env.loading import Source, load_instance
 from calendar_env.options import split_options
-from calendar_env.versions import library_versions
 from calendar_zoo import user_code
-from calendar_zoo.benchmarks.cells import Cell, CellStore, Outcome
+from calendar_zoo.benchmarks.assembly import assemble
+from calendar_zoo.benchmarks.cells import Cell, CellStore, Outcome, calendar_in
 from calendar_zoo.benchmarks.executors import Executor, executor
-from calendar_zoo.benchmarks.pairing import compare
-from calendar_zoo.benchmarks.records import Details, InstanceSummary, Pair, Row
+from calendar_zoo.benchmarks.records import Details
 from calendar_zoo.benchmarks.results import Results
 from calendar_zoo.benchmarks.suites import USUAL, load_suite
-from calendar_zoo.planning import ratio_of
 from calendar_zoo.registry import check_name, kind_of, make_policy
 
 MOST_WORKERS = 1024
@@ -37,8 +35,9 @@ def benchmark(
     scheduler: str | None = None,
     cache: PathLike | None = None,
     progress: Callable[[int, int], object] | None = None,
+    sampled: bool = False,
 ) -> Results:
-    """Simulate each policy on each instance, all on the same customers.
+    """Score each policy on each instance: exactly where it can be, or else on the same customers.
 
     Args:
         policies: Names as `make_policy` takes them, classes, functions of the observation, or
@@ -48,6 +47,7 @@ def benchmark(
         scheduler: The address of a Dask scheduler to run on instead.
         cache: A folder that keeps each finished cell, so that a stopped run can go on.
         progress: Called with the count of cells done, and their total.
+        sampled: Give every policy the plain mean of its episodes.
     """
     defaults = load_suite("demo" if suite is None else suite)
     if policies is None:
@@ -63,37 +63,58 @@ def benchmark(
         _check_policy(policy, list(problems.values()))
 
     cells = {
-        (name, label): Cell(instance, policy, episodes, seed)
+        (name, label): Cell(instance, policy, episodes, seed, sampled)
         for name, instance in problems.items()
         for label, policy in entrants.items()
     }
     store, done = CellStore(None if cache is None else Path(cache)), 0
 
-    def finish(run: Executor, wave: dict[Any, Cell]) -> dict[Any, Outcome]:
+    def finish(run: Executor, wave: dict[Any, Cell], counted: bool = True) -> dict[Any, Outcome]:
         nonlocal done
         work = list(wave.values())
         keys = [None if cache is None else cell.key() for cell in work]
         found = {number: kept for number, key in enumerate(keys) if (kept := store.get(key))}
-        done += len(found)
+        done += counted * len(found)
         for number, outcome in run({n: cell for n, cell in enumerate(work) if n not in found}):
             store.put(keys[number], outcome)
-            found[number], done = outcome, done + 1
-            if progress is not None:
+            found[number], done = outcome, done + counted
+            if progress is not None and counted:
                 progress(done, len(cells) + len(problems))
         return {place: found[number] for number, place in enumerate(wave)}
 
     with executor(workers, scheduler) as run:
         outcomes = finish(run, cells)
+        details = {
+            name: Details(instance, {label: outcomes[name, label] for label in entrants})
+            for name, instance in problems.items()
+        }
+        best = {name: label for name, each in details.items() if (label := _control(each))}
+        replays = {
+            name: _replay(cells[name, best[name]], outcomes[name, best[name]]) for name in best
+        }
+        luck = finish(run, replays, counted=False)
+        controls = {n: (outcomes[n, best[n]], luck[n]) for n in best if "revenue" in luck[n]}
         # Bounds come last, and only where some policy ran, so that a refusal is quick.
         scored = {name for (name, _), outcome in outcomes.items() if "revenue" in outcome}
         bounds = finish(
             run, {name: Cell(problems[name]) for name in reversed(problems) if name in scored}
         )
-    details = {
-        name: Details(instance, {label: outcomes[name, label] for label in entrants})
-        for name, instance in problems.items()
-    }
-    return _assemble(details, bounds, episodes, seed)
+    return assemble(details, bounds, controls, episodes, seed)
+
+
+def _control(details: Details) -> str | None:
+    """The best static policy whose revenue was computed, if any policy was sampled."""
+    outcomes = details.outcomes
+    known = [label for label, each in outcomes.items() if "error" in each and each["static"]]
+    if not known or not any("group_sums" in each for each in outcomes.values()):
+        return None
+    return max(known, key=lambda label: ("calendar" in outcomes[label], outcomes[label]["revenue"]))
+
+
+def _replay(cell: Cell, outcome: Outcome) -> Cell:
+    """The same policy, sampled. A plain calendar need not be planned again."""
+    policy = calendar_in(outcome) if "calendar" in outcome else cell.policy
+    return dataclasses.replace(cell, policy=policy, sampled=True)
 
 
 def _unique(name: str, taken: Mapping[str, Any]) -> str:
@@ -150,47 +171,3 @@ def _check_policy(policy: Any, instances: list[Instance]) -> None:
             except InputError as fault:
                 faults.append(fault)
         raise faults[0]
-
-
-def _assemble(
-    details: dict[str, Details], bounds: dict[str, Outcome], episodes: int, seed: int
-) -> Results:
-    rows, summaries, pairs = [], [], []
-    for name, (instance, outcomes) in details.items():
-        known = {key: value for key, value in bounds.get(name, {}).items() if key != "failed"}
-        compared, winner = compare(outcomes, episodes)
-        known["notes"] = tuple(known.get("notes", ()))
-        summaries.append(InstanceSummary(name, fingerprint(instance), winner=winner, **known))
-        own = [Pair(name, **pair) for pair in compared]
-        leads = {pair.against: pair for pair in own if pair.policy == own[0].policy}
-        rows += [
-            _row(summaries[-1], label, each, leads.get(label)) for label, each in outcomes.items()
-        ]
-        pairs += own
-    results = Results(
-        tuple(rows), tuple(summaries), tuple(pairs), episodes, seed, library_versions()
-    )
-    return results._with_details(details)
-
-
-def _row(summary: InstanceSummary, label: str, outcome: Outcome, lead: Pair | None) -> Row:
-    if "revenue" not in outcome:
-        return Row(summary.name, label, lp_bound=summary.lp_bound, **outcome)
-    revenue = outcome["revenue"]
-    behind = (0.0, 0.0, 0.0) if lead is None else (lead.difference, lead.high, lead.low)
-    difference, low, high = (None if value is None else 0.0 - value for value in behind)
-    return Row(
-        summary.name,
-        label,
-        revenue,
-        outcome["stderr"],
-        summary.lp_bound,
-        None if summary.lp_bound is None else ratio_of(revenue, summary.lp_bound),
-        None if summary.dp is None else ratio_of(revenue, summary.dp),
-        outcome["static"],
-        outcome["guarantee"],
-        outcome["guarantee_reason"],
-        difference,
-        low,
-        high,
-    )

@@ -51,16 +51,23 @@ def _with_margin(value: float, margin: float) -> str:
     return f"{amount(value)} ± {rounded:{'#.2g' if 0 < rounded < 10 else ',.0f'}}"
 
 
-def _behind(row: Row, leader: Row) -> str:
+def _revenue(row: Row) -> str:
+    if row.method in ("exact", "computed"):
+        return amount(row.revenue or 0)
+    return _with_margin(row.revenue or 0, row.stderr or 0)
+
+
+def _behind(row: Row, leader: Row, summary: InstanceSummary) -> str:
     """In points of the LP bound, so that it reads against the column beside it."""
+    if row.policy in summary.tied:
+        return "tied"
     if row is leader:
         return "leader"
     if not row.lp_bound or row.difference is None:
         return "-"
-    margin = (
-        "" if row.high is None else f" ± {100 * (row.high - row.difference) / row.lp_bound:.2f}"
-    )
-    return f"{100 * row.difference / row.lp_bound:.2f}{margin}"
+    margin = 0 if row.high is None else 100 * (row.high - row.difference) / row.lp_bound
+    shown = f" ± {margin:.2f}" if margin >= 0.005 or row.stderr else ""
+    return f"{100 * row.difference / row.lp_bound:.2f}{shown}"
 
 
 def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
@@ -73,10 +80,11 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
         [
             row.policy,
             "static" if row.static else "dynamic",
-            _with_margin(row.revenue or 0, row.stderr or 0),
+            row.method or "sampled",
+            _revenue(row),
             percent(row.ratio),
             percent(row.dp_ratio),
-            _behind(row, scored[0]),
+            _behind(row, scored[0], summary),
             percent(row.guarantee, 1),
         ]
         for row in scored
@@ -84,6 +92,8 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
     notes = [f"Note: {note}." for note in summary.notes]
     if summary.winner is not None:
         notes.insert(0, f"Winner: {summary.winner}.")
+    elif summary.tied:
+        notes.insert(0, f"Tied for the lead: {', '.join(summary.tied)}.")
     elif len(scored) > 1:
         notes.insert(0, "No winner: the intervals do not separate the leader from the rest.")
     for row in results.rows:
@@ -93,8 +103,8 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
                 if row.skipped
                 else f"{row.policy} failed: {row.failed}"
             )
-    header = ["Policy", "Kind", "Revenue ± s.e.", "Of LP", "Of DP", "Behind, 95%", "Proved"]
-    return TextTable(title, header, rows, notes)
+    header = ["Policy", "Kind", "Method", "Revenue ± s.e.", "Of LP", "Of DP", "Behind", "Proved"]
+    return TextTable(title, header, rows, notes, 3)
 
 
 def leaderboard(results: Findings) -> TextTable:
@@ -111,20 +121,37 @@ def leaderboard(results: Findings) -> TextTable:
         cells = [
             policy,
             "static" if own[0].static else "dynamic",
-            f"{percent(fmean(ratios))} ± {100 * margin:.2f}",
+            percent(fmean(ratios)) + (f" ± {100 * margin:.2f}" if margin else ""),
             percent(min(ratios)),
             percent(fmean(of_dp) if of_dp else None),
             str(sum(summary.winner == policy for summary in results.instances)),
+            str(sum(policy in summary.tied for summary in results.instances)),
             str(len(own)),
         ]
         ranked.append((-len(own), -fmean(ratios), cells))
-    header = ["Policy", "Kind", "Mean of LP, 95%", "Worst", "Mean of DP", "Wins", "Instances"]
+    header = [
+        "Policy",
+        "Kind",
+        "Mean of LP, 95%",
+        "Worst",
+        "Mean of DP",
+        "Wins",
+        "Ties",
+        "Instances",
+    ]
     return TextTable("All instances", header, [cells for *_, cells in sorted(ranked)], [])
 
 
 def method_note(results: Findings) -> str:
-    return (
-        f"{results.episodes:,} episodes from seed {results.seed}, the same for every policy. "
-        f"Behind is the paired difference from the leader, in points of the LP bound. "
-        f"Proved is the policy's guarantee, as a share of that bound."
+    episodes = f"{results.episodes:,} episodes from seed {results.seed}"
+    meanings = {
+        "exact": "Exact: worked out without sampling.",
+        "computed": "Computed: worked out on a grid, to within 0.01%.",
+        "paired": f"Paired: estimated against the best calendar, on the same {episodes}.",
+        "sampled": f"Sampled: the mean of {episodes}, the same for every policy.",
+    }
+    used = {row.method or "sampled" for row in results.rows if row.revenue is not None}
+    return " ".join(text for method, text in meanings.items() if method in used) + (
+        " Behind is the difference from the leader in points of the LP bound, with a 95% interval."
+        " Proved is the policy's guarantee, as a share of that bound."
     )

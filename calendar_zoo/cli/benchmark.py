@@ -34,8 +34,11 @@ def command(
         ),
     ] = None,
     as_json: terminal.JsonOption = False,
+    sampled: Annotated[
+        bool, Option("--sampled", help="Give plain means of episodes, even where none is needed.")
+    ] = False,
 ) -> None:
-    """Compare policies on the same simulated customers.
+    """Compare policies: exactly where that can be done, or else on the same customers.
 
     With no arguments, it runs the paper's policies on one instance from each of its tables.
     """
@@ -59,6 +62,7 @@ def command(
                 scheduler=scheduler,
                 cache=cache,
                 progress=progress,
+                sampled=sampled,
             )
         with terminal.then_saving(results.save, files):
             if as_json:

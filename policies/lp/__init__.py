@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from calendar_env.arrays import Floats, frozen
-from calendar_env.errors import one_of, real_number
+from calendar_env.errors import NotApplicableError, one_of, real_number
 from calendar_env.instance import Instance, per_instance
 from calendar_env.loading import Source, load_instance
 from calendar_env.offers import Offer
@@ -29,7 +30,7 @@ class LPSolution:
         value: What this solution earns in the LP.
         bound: A proved upper bound on the LP's optimum. It is `value` unless a gap remains.
         lotteries: For each phase, the share of its periods given to each offer: the paper's x*.
-        bid_prices: What one more unit of each item would add.
+        bid_prices: What one more unit of each item would add. It needs a solver with duals.
         item_revenues: Each item's part of `value`: the paper's r*.
     """
 
@@ -37,8 +38,22 @@ class LPSolution:
     value: float
     bound: float
     lotteries: tuple[Mapping[Offer, float], ...] = field(repr=False)
-    bid_prices: Floats
+    bid_prices: Floats = field(repr=False)
     item_revenues: Floats
+
+    def __post_init__(self) -> None:
+        if np.isnan(self.bid_prices).any():
+            object.__delattr__(self, "bid_prices")
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> None:
+            if name == "bid_prices":
+                raise NotApplicableError(
+                    "bid_prices: they are the LP's duals, and this solver gives none; "
+                    "use solver='highs'"
+                )
+            raise AttributeError(f"'LPSolution' object has no attribute {name!r}")
 
     @property
     def gap(self) -> float:

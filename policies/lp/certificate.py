@@ -8,6 +8,7 @@ from calendar_env.arrays import Bools, Floats
 from calendar_env.demand.choice import ChoiceDemand, Tastes
 from calendar_env.instance import Instance
 from policies.lp.highs import load, run
+from policies.lp.model import PYOMO
 from policies.offers.ratio import best_by_ratio
 
 
@@ -43,7 +44,8 @@ def milp_bound(
     offer = np.zeros(instance.n_products, dtype=bool)
     if not useful or not instance.family.largest:
         return 0.0, offer
-    model = _best_offer_model(instance, tastes, {j: margins[j] / scale for j in useful})
+    with PYOMO:
+        model = _best_offer_model(instance, tastes, {j: margins[j] / scale for j in useful})
     highs, column_of = load(model, time_limit=seconds, mip_rel_gap=1e-9, mip_abs_gap=1e-11)
     run(highs)
     status, bound = highs.getModelStatus(), -highs.getInfo().mip_dual_bound * scale

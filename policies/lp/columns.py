@@ -121,7 +121,7 @@ class OfferGenerator:
     ) -> tuple[float, Bools | None]:
         """A proved bound on a phase's margin, and the offer that earns it if one is known to."""
         instance, periods = self.instance, self.instance.phases[phase].periods
-        offer = best_offers(instance, phase, margins[None])[0]
+        offer = best_offers(instance, phase, margins[None], thorough=True)[0]
         found = self._earned(phase, offer, margins)[0]
         if is_exact(instance, phase):
             return found, offer

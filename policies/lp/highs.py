@@ -1,6 +1,7 @@
 """Hand a Pyomo model's matrices to HiGHS, and keep it warm between solves."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,7 +10,7 @@ from scipy import sparse
 
 from calendar_env.arrays import Bools, Floats, share
 from policies.lp.blocks import OfferBlock
-from policies.lp.model import Point, Program, rounded
+from policies.lp.model import PYOMO, Point, Program, rounded
 
 MANY_COLUMNS = 3000
 
@@ -22,7 +23,8 @@ def load(model: Any, **options: Any) -> tuple[Any, dict[int, int]]:
     import highspy
     from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 
-    form = LinearStandardFormCompiler().write(model)
+    with PYOMO:
+        form = LinearStandardFormCompiler().write(model)
     matrix = sparse.csc_array(form.A)
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = matrix.shape
@@ -44,11 +46,15 @@ def load(model: Any, **options: Any) -> tuple[Any, dict[int, int]]:
 
 
 def run(highs: Any) -> None:
+    """Solve, and leave this thread's HiGHS scheduler as it was found, for the user's own models."""
     import highspy
 
-    if highs.run() == highspy.HighsStatus.kError:
-        highs.setOptionValue("threads", 0)  # the process already has a pool of another size
-        highs.run()
+    if highs.run() != highspy.HighsStatus.kError:
+        highspy.Highs.resetGlobalScheduler(False)
+        return
+    # The user has a pool of another size here, which in a forked worker would never answer.
+    with ThreadPoolExecutor(1) as apart:
+        apart.submit(highs.run).result()
 
 
 class WarmLP:
@@ -56,7 +62,8 @@ class WarmLP:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        model = program.build()
+        with PYOMO:
+            model = program.build()
         self.highs, column_of = load(
             model,
             primal_feasibility_tolerance=1e-9,

@@ -7,15 +7,19 @@
 With several phases this is CDLP-N and with one CDLP-S; with one item, DLP-N and DLP-S.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from calendar_env.arrays import Floats
+from calendar_env.caching import ProcessLock
 from calendar_env.errors import InputError
 from calendar_env.instance import Instance
 from policies.lp.blocks import Block
+
+PYOMO = ProcessLock()  # Pyomo keeps global state while it builds and compiles a model
 
 
 class Point(NamedTuple):
@@ -85,7 +89,14 @@ class Program:
         return model
 
     def solve_with(self, solver: str) -> Point:
-        """Solve with any solver that Pyomo knows by name."""
+        """Solve with any solver that Pyomo knows by name. If it has no duals, they are NaN."""
+        # HiGHS ties a scheduler to the thread that runs it, so that must not be the user's.
+        with PYOMO, ThreadPoolExecutor(1) as apart:
+            if "highs" in solver:
+                return apart.submit(self._solve_with, solver).result()
+            return self._solve_with(solver)
+
+    def _solve_with(self, solver: str) -> Point:
         from pyomo import environ as pyo
         from pyomo.common.log import LoggingIntercept
 
@@ -94,11 +105,16 @@ class Program:
             if not engine.available(exception_flag=False):
                 raise InputError(f"solver: Pyomo has no working solver named {solver!r}")
         model = self.build()
-        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        pyo.assert_optimal_termination(engine.solve(model))
+        model.dual = duals = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        try:
+            result = engine.solve(model)
+        except (NotImplementedError, RuntimeError):  # how solvers refuse to give duals
+            model, duals = self.build(), {}
+            result = pyo.SolverFactory(solver).solve(model)
+        pyo.assert_optimal_termination(result)
         x = np.array([variable.value or 0.0 for variable in model.x.values()])
         stock, time = (
-            np.abs([model.dual.get(row, 0.0) for row in rows.values()])
+            np.abs([duals.get(row, 0.0 if len(duals) else np.nan) for row in rows.values()])
             for rows in (model.stock, model.time)
         )
         variables = np.split(x, np.cumsum([len(block.time) for block in self.blocks]))[:-1]

@@ -1,5 +1,6 @@
 """Solve one LP again and again, on what remains of the stock and the season."""
 
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -75,5 +76,13 @@ class Resolver:
 
 
 @per_instance
+def _by_thread(instance: Instance) -> threading.local:
+    return threading.local()
+
+
 def resolver_for(instance: Instance) -> Resolver:
-    return Resolver(instance)
+    """This thread's own, as a solve changes it."""
+    own = _by_thread(instance)
+    if not hasattr(own, "resolver"):
+        own.resolver = Resolver(instance)
+    return own.resolver

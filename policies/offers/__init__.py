@@ -9,6 +9,7 @@ from calendar_env.instance import Instance, per_instance
 from calendar_env.offers import Offer, as_offer
 from policies.offers.local_search import improve_offers
 from policies.offers.ratio import best_by_ratio
+from policies.offers.starts import for_average_segment, other_starts
 
 SCORES_AT_ONCE = 1_000_000
 
@@ -39,12 +40,14 @@ def best_offers(
     margins: Floats,
     available: Bools | None = None,
     start: Bools | None = None,
+    thorough: bool = False,
 ) -> Bools:
     """For each row of `margins`, the legal offer with the highest expected margin.
 
     Args:
         available: The products that each row may use.
         start: An offer for the heuristic to begin from, where one is needed.
+        thorough: Have the heuristic climb from several offers, which takes several times as long.
     """
     family, demand = instance.family, instance.phases[phase].demand
     form = ratio_form(instance, phase)
@@ -57,19 +60,22 @@ def best_offers(
         return best_by_ratio(usable, *form, *shape)
     assert isinstance(demand, ChoiceDemand)
     tastes = demand.tastes(instance.n_products)
-    if start is not None:
-        return improve_offers(np.broadcast_to(start, usable.shape).copy(), usable, tastes, *shape)
-    # Begin from the best offer for one logit segment that is the average of them all.
-    scale = tastes.weights.sum(axis=1) + tastes.no_purchase + 1e-300
-    weights = tastes.arrival / scale @ tastes.weights
-    base = float(tastes.arrival / scale @ tastes.no_purchase)
-    offers = best_by_ratio(usable, weights, weights, base, *shape)
-    return improve_offers(offers, usable, tastes, *shape)
+    starts = [] if start is None else [np.broadcast_to(start, usable.shape).copy()]
+    if thorough or not starts:
+        starts.append(for_average_segment(usable, tastes, *shape))
+    if thorough:
+        starts += other_starts(usable, tastes, *shape)
+    found = np.array([improve_offers(each, usable, tastes, *shape) for each in starts])
+    if len(found) == 1:
+        return found[0]
+    earned = np.transpose([(demand.mean(each) * usable).sum(axis=1) for each in found])
+    return found[first_best(earned), np.arange(len(usable))]
 
 
 def best_offer(instance: Instance, phase: int, margins: Floats) -> Offer:
     """The legal offer that earns most in a period of `phase`, given each product's margin."""
-    return as_offer(best_offers(instance, phase, np.asarray(margins, dtype=float)[None])[0])
+    rows = np.asarray(margins, dtype=float)[None]
+    return as_offer(best_offers(instance, phase, rows, thorough=True)[0])
 
 
 def _by_listing(instance: Instance, phase: int, margins: Floats, available: Bools | None) -> Bools:

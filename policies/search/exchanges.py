@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from calendar_env.arrays import TIE, Floats
+from calendar_env.exact.engine import ItemRecursion
 from calendar_env.offers import Offer, as_offer
 from calendar_env.schedule import Calendar
 from policies.offers import best_offers
-from policies.values import Recursion
-from policies.values.items import ItemRecursion
 from policies.values.margins import ProductMargins
+from policies.values.recursions import Recursion
 from policies.values.sweep import Pick
 
 MOST_MENU_ROWS = 30_000  # offers times phases
@@ -25,7 +25,9 @@ class ListedExchanges:
         self._menus: list[Any] = [
             recursion.menu(phase, self._offers) for phase in range(len(instance.phases))
         ]
-        self.microseconds = 30 + recursion.work / 1000 + len(self._offers) / 20
+        self.microseconds = (
+            30 + recursion.operations(self._menus[0]) / 1000 + len(self._offers) / 20
+        )
 
     def picker(self, calendar: Calendar, heat: float, revenue: float) -> Pick:
         """`heat` is the size of the noise, as a share of an average period's part of `revenue`."""
@@ -33,7 +35,7 @@ class ListedExchanges:
         # Without heat, a slight tilt settles ties for the smallest offer.
         tilt = np.linspace(0, -10 * TIE * typical * len(self._offers), len(self._offers))
 
-        def pick(period: int, state: Floats, values: Floats) -> Offer:
+        def pick(period: int, state: Any, values: Floats) -> Offer:
             scores = self.recursion.scores(state, values, self._menus[phase_of[period]])
             scores += self._rng.gumbel(0, heat * typical, len(tilt)) if heat else tilt
             return self._offers[scores.argmax()]
@@ -48,12 +50,12 @@ class MarginExchanges:
         instance = recursion.instance
         self.recursion, self._rng = recursion, rng
         self._margins = [ProductMargins(recursion, k) for k in range(len(instance.phases))]
-        self.microseconds = 150 + recursion.work / 500
+        self.microseconds = 150 + recursion.operations(self._margins[0].menu) / 500
 
     def picker(self, calendar: Calendar, heat: float, revenue: float) -> Pick:
         recursion, instance = self.recursion, self.recursion.instance
 
-        def pick(period: int, state: Floats, values: Floats) -> Offer:
+        def pick(period: int, state: Any, values: Floats) -> Offer:
             phase, held = instance.phase_of[period], calendar[period]
             table = self._margins[phase]
             margins = table.from_scores(recursion.scores(state, values, table.menu)[None])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from calendar_env.arrays import Floats
 
-KEEP_ALL_BYTES = 200 * 2**20
+KEEP_ALL_BYTES = 400 * 2**20
 
 
 class BackwardValues:
@@ -29,9 +29,11 @@ class BackwardValues:
     def __getitem__(self, period: int) -> Floats:
         if period in self._kept:
             return self._kept[period]
-        if period not in self._between:
+        between = self._between  # another thread may replace it
+        if period not in between:
             end = min(period + -period % self._stride, self._periods)
-            values, self._between = self._kept[end], {}
+            values, between = self._kept[end], {}
             for earlier in reversed(range(period - period % self._stride + 1, end)):
-                values = self._between[earlier] = self._step(values, earlier)
-        return self._between[period]
+                values = between[earlier] = self._step(values, earlier)
+            self._between = between
+        return between[period]

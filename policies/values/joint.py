@@ -7,11 +7,11 @@ import numpy as np
 
 from calendar_env.arrays import Floats, Ints, vectorized
 from calendar_env.errors import TooLargeError
-from calendar_env.exact.lattice import in_whole_units
+from calendar_env.exact.grid import Grid
+from calendar_env.exact.lattice import any_depletions, in_single_lots
 from calendar_env.instance import Instance
 from calendar_env.offers import Offer
 from calendar_env.schedule import Lottery
-from policies.values.grid import Grid
 from policies.values.moves import (
     Stencil,
     corner_row,
@@ -96,22 +96,24 @@ def _forward(state: Floats, chances: Floats, patterns: Ints, stencil: Stencil) -
 class JointRecursion:
     """The steps of `ItemRecursion`, on joint stock. Raises `TooLargeError` if that is too much."""
 
-    def __init__(self, instance: Instance, coarse: bool = False) -> None:
+    def __init__(self, instance: Instance, coarse: bool = False, cells: int | None = None) -> None:
         self.instance, family = instance, instance.family
         too_large = TooLargeError("the joint stock has too many states for exact sweeps")
         if not family.has_at_most(MOST_SHOWN >> instance.n_items):
             raise too_large
-        self.grid = Grid(instance, 1, 1e15)
-        if not (in_whole_units(instance) or (self.grid.exact and self.grid.states <= FINE_STATES)):
-            cells = int((COARSE_STATES if coarse else FINE_STATES) ** (1 / instance.n_items))
-            self.grid = Grid(instance, min(max(cells, FEWEST_CELLS), 400), 0)
+        falls = any_depletions(instance)
+        self.grid = Grid(falls, 1, 1e15)
+        if not (in_single_lots(instance) or (self.grid.exact and self.grid.states <= FINE_STATES)):
+            points = int((COARSE_STATES if coarse else FINE_STATES) ** (1 / instance.n_items))
+            self.grid = Grid(falls, cells or min(max(points, FEWEST_CELLS), 400))
         if self.grid.states > MOST_STATES:
             raise too_large
         self.moves = [find_moves(instance, phase, 27) for phase in range(len(instance.phases))]
+        self.exact = self.grid.exact and all(each.exact for each in self.moves)
         self._chances = [each.chances for each in self.moves]
         self._stencils = [make_stencil(each, self.grid) for each in self.moves]
-        self.work = 3 * self.grid.states * max(len(s.corner_weights) for s in self._stencils)
-        if self.work * instance.periods > MOST_SWEEP_WORK:
+        self._work = 3 * self.grid.states * max(len(s.corner_weights) for s in self._stencils)
+        if self._work * instance.periods > MOST_SWEEP_WORK:
             raise too_large
         self._patterns = sold_out_bits(self.grid)
         self._shown = np.arange(len(family.listed))[None]
@@ -127,6 +129,15 @@ class JointRecursion:
     def final(self) -> Floats:
         return np.zeros(self._patterns.shape)
 
+    def at_full_stock(self, values: Floats) -> Floats:
+        return values[0, :1]
+
+    def operations(self, menu: JointMenu) -> float:
+        return self._work
+
+    def _drawn_chances(self, phase: int, lottery: Lottery) -> Floats:
+        return np.asarray(sum(p * self._move_chances(phase, offer) for offer, p in lottery.items()))
+
     def _move_chances(self, phase: int, offer: Offer) -> Floats:
         """For each pattern of sold-out items, the chance of each move."""
         if (phase, offer) not in self._by_offer:
@@ -135,13 +146,11 @@ class JointRecursion:
         return self._by_offer[phase, offer]
 
     def back(self, values: Floats, phase: int, lottery: Lottery) -> Floats:
-        chances = sum(
-            chance * self._move_chances(phase, offer) for offer, chance in lottery.items()
-        )
-        return _back(values, np.asarray(chances), self._patterns, self._stencils[phase])
+        chances = self._drawn_chances(phase, lottery)
+        return _back(values, chances, self._patterns, self._stencils[phase])
 
-    def forward(self, state: Floats, phase: int, offer: Offer) -> Floats:
-        chances = self._move_chances(phase, offer)
+    def forward(self, state: Floats, phase: int, lottery: Lottery) -> Floats:
+        chances = self._drawn_chances(phase, lottery)
         return _forward(state, chances, self._patterns, self._stencils[phase])
 
     def menu(self, phase: int, offers: Sequence[Offer]) -> JointMenu:

@@ -3,10 +3,9 @@
 import numpy as np
 
 from calendar_env.arrays import Floats, share
+from calendar_env.exact.engine import ItemMenu, ItemRecursion
 from calendar_env.exact.lattice import telling_offers
-from calendar_env.laws import QUANTITY
 from policies.offers import is_exact
-from policies.values.items import ItemMenu, ItemRecursion
 
 
 class ProductMargins:
@@ -24,7 +23,8 @@ class ProductMargins:
         self.menu: ItemMenu = recursion.menu(phase, singles)
         self._products = np.array([product for (product,) in singles], dtype=np.int64)
         self._width = instance.n_products
-        self._per_unit = share(1, self.menu.chances @ self.menu.atoms[:, QUANTITY])
+        alone = instance.phases[phase].demand.mean(instance.family.masks(singles))
+        self._per_unit = share(1, alone.sum(axis=1))
         offers, complete = telling_offers(instance, phase)
         self.exact = complete and offers is singles and is_exact(instance, phase)
 

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from calendar_env.arrays import Floats, Ints, distinct_rows, inlined
+from calendar_env.exact.grid import Grid, shift
 from calendar_env.instance import Instance
-from calendar_env.laws import joint_law
-from policies.values.grid import Grid, shift
+from calendar_env.laws import capped_law
 
 
 class Stencil(NamedTuple):
@@ -33,23 +33,25 @@ class Moves(NamedTuple):
     quantities: Floats  # per move and item
     prices: Floats
     chances: sparse.csr_array  # per listed offer and move
+    exact: bool = True
 
 
 def find_moves(instance: Instance, phase: int, budget: int) -> Moves:
-    """`budget` is about how many outcomes an offer's continuous demand is cut into."""
-    laws = [joint_law(instance, phase, offer, budget) for offer in instance.family.listed]
+    """`budget` is about how many outcomes an offer's demand is cut into, if it has more."""
+    listed = instance.family.listed
+    laws, exact = zip(*(capped_law(instance, phase, each, budget) for each in listed), strict=True)
     offer = np.repeat(np.arange(len(laws)), [len(law) for law in laws])
     stacked = np.concatenate(laws)
     real = (stacked[:, 0] > 0) & stacked[:, 1:].any(axis=1)
     moves, column = distinct_rows(stacked[real, 1:])
     chances = sparse.csr_array((stacked[real, 0], (offer[real], column)), (len(laws), len(moves)))
     chances.sum_duplicates()  # the DP's pruning needs this, and SciPy 1.13.0 leaves it undone
-    return Moves(moves[:, : instance.n_items], moves[:, instance.n_items :], chances)
+    return Moves(moves[:, : instance.n_items], moves[:, instance.n_items :], chances, all(exact))
 
 
 def make_stencil(moves: Moves, grid: Grid) -> Stencil:
     shifts, weights, counts = [], [], [0]
-    axes = list(zip(grid.stock.tolist(), grid.steps.tolist(), grid.sizes.tolist(), strict=True))
+    axes = list(zip(grid.tops.tolist(), grid.steps.tolist(), grid.sizes.tolist(), strict=True))
     for quantities in moves.quantities.tolist():
         choices = []
         for quantity, axis in zip(quantities, axes, strict=True):

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
-
-import numpy as np
+from typing import Any
 
 from calendar_env.arrays import Floats
 from calendar_env.offers import Offer
 from calendar_env.schedule import Calendar, Schedule
-from policies.values import Recursion
 from policies.values.backward import BackwardValues
+from policies.values.recursions import Recursion
 
 # Given a period, the stock distribution before it and the values after it: that period's offer.
-Pick = Callable[[int, Floats, Floats], Offer]
+Pick = Callable[[int, Any, Floats], Offer]
 
 
 def _step_back(recursion: Recursion, schedule: Schedule, values: Floats, period: int) -> Floats:
@@ -27,13 +26,14 @@ def values_of(recursion: Recursion, schedule: Schedule) -> BackwardValues:
 
 
 def revenue_of(recursion: Recursion, values: BackwardValues) -> float:
-    return float(np.vdot(recursion.start(), values[0]))
+    return float(recursion.at_full_stock(values[0]).sum())
 
 
 def sweep(recursion: Recursion, values: BackwardValues, pick: Pick) -> Calendar:
     """The calendar that `pick` makes, going forward through the schedule that has `values`."""
-    state, calendar = recursion.start(), []
+    state: Any = recursion.start()
+    calendar = []
     for period, phase in enumerate(recursion.instance.phase_of):
         calendar.append(pick(period, state, values[period + 1]))
-        state = recursion.forward(state, phase, calendar[-1])
+        state = recursion.forward(state, phase, {calendar[-1]: 1.0})
     return tuple(calendar)

@@ -1,41 +1,62 @@
 """The best offer to keep all season."""
 
+import contextlib
+
 import numpy as np
 
-from calendar_env.arrays import TIE, Bools, Floats, share
+from calendar_env.arrays import TIE, Bools, Floats, first_best, share
+from calendar_env.errors import TooLargeError
+from calendar_env.exact.per_item import totals_by_item
 from calendar_env.instance import Instance
-from calendar_env.loading import Source, load_instance
 from calendar_env.offers import Offer, as_offer
-from calendar_env.policy import StaticPolicy
+from calendar_env.schedule import certain
 from policies.comparing import revenue_measure
 from policies.offers import best_offers
+from policies.offers.by_item import joined, own_offers, rungs
 
 MOST_PHASES_SAMPLED = 8
+FEW_OFFERS = 32
 MOST_ROUNDS = 30
 
 
-class FixedPrice(StaticPolicy):
-    """`fixed-price`: the one offer that earns most if it is never changed.
-
-    Small families are searched in full. In large ones, items change price one at a time for as
-    long as that raises a normal approximation of revenue.
-    """
-
-    def __init__(self, instance: Source) -> None:
-        instance = load_instance(instance)
-        family, periods = instance.family, instance.periods
+def best_fixed_offer(instance: Instance, to_beat: float = 0) -> Offer | None:
+    """The offer that earns most if it is never changed, or None if none earns over `to_beat`."""
+    family = instance.family
+    separable = all(phase.demand.separable for phase in instance.phases)
+    candidates = None
+    apart = instance.splits or (separable and instance.offers.one_price_per_item)
+    if apart and not family.has_at_most(FEW_OFFERS):
+        with contextlib.suppress(TooLargeError):
+            candidates = _by_item(instance)
+    if candidates is None:
         candidates = family.listed_masks if family.is_small else _promising(instance)
-        ceilings = _ceilings(instance, candidates)
-        measure = revenue_measure(instance)
-        best: Offer = ()
-        most = 0.0
-        for index in np.argsort(-share(ceilings, ceilings.max()).round(10), kind="stable"):
-            if ceilings[index] <= most * (1 + TIE):
-                break
-            offer = as_offer(candidates[index])
-            if (revenue := measure((offer,) * periods)) > most * (1 + 100 * TIE):
-                best, most = offer, revenue
-        super().__init__(instance, [best] * periods)
+    ceilings, measure = _ceilings(instance, candidates), revenue_measure(instance)
+    best, most = None, to_beat
+    for index in np.argsort(-share(ceilings, ceilings.max()).round(10), kind="stable"):
+        if ceilings[index] <= most * (1 + TIE):
+            break
+        offer = as_offer(candidates[index])
+        if (revenue := measure((offer,) * instance.periods)) > most * (1 + 100 * TIE):
+            best, most = offer, revenue
+    return best
+
+
+def _by_item(instance: Instance) -> Bools:
+    """The best offer within each cover, where an item earns the same whatever the others do."""
+    family, ladders = instance.family, own_offers(instance)
+    earned = [
+        totals_by_item(instance, certain([offer] * instance.periods)).revenues
+        for offer in rungs(ladders)
+    ]
+    best = []
+    for cover in family.covers:
+        picks = []
+        for own, revenues in zip(ladders, np.transpose(earned), strict=True):
+            within = revenues[: len(own)] * [cover[list(offer)].all() for offer in own]
+            picks.append((within.max(), own[first_best(within)]))
+        kept = sorted(picks, key=lambda pick: -pick[0])[: family.largest]
+        best.append(joined([offer for _, offer in kept]))
+    return family.masks(best)
 
 
 def _season_demand(instance: Instance, offers: Bools, stride: int = 1) -> Floats:

@@ -1,0 +1,37 @@
+"""The dynamic program over joint stock."""
+
+import numpy as np
+
+from baselines.dp.bellman import BellmanStep
+from baselines.dp.greedy import JointGreedy
+from calendar_env.arrays import Bools, Floats, Ints
+from calendar_env.exact.grid import Grid
+from calendar_env.instance import Instance
+from policies.values.moves import Moves
+
+
+class JointProgram:
+    doubt = 0.0
+
+    def __init__(self, instance: Instance, grid: Grid, moves: list[Moves]) -> None:
+        self._values = values = np.empty((instance.periods + 1, *grid.sizes))
+        values[-1], period = 0, instance.periods
+        for phase in reversed(range(len(moves))):
+            step = BellmanStep(instance, phase, grid, moves[phase])
+            for _ in range(instance.phases[phase].periods):
+                period -= 1
+                step(values[period + 1], values[period])
+        self.value: float = values.item(0)
+        self._greedy = JointGreedy(instance, grid, moves)
+
+    def offers(self, stock: Floats, period: int) -> Bools:
+        return self._greedy.offers(stock, period, self._values[period + 1])
+
+    def value_at(self, stock: Floats, period: int) -> float:
+        return self._greedy.value(stock, period, self._values[period + 1])
+
+    def tabled_levels(self) -> list[Ints]:
+        return [np.arange(size) for size in self._values.shape[1:]]
+
+    def table(self) -> Floats:
+        return self._values

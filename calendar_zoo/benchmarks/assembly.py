@@ -1,0 +1,84 @@
+"""From the outcomes of a benchmark's cells to its results."""
+
+from calendar_env.files.instances import fingerprint
+from calendar_env.versions import library_versions
+from calendar_zoo.benchmarks.cells import Outcome
+from calendar_zoo.benchmarks.pairing import Estimate, compare, estimate
+from calendar_zoo.benchmarks.rare import unseen_revenue
+from calendar_zoo.benchmarks.records import Details, InstanceSummary, Pair, Row
+from calendar_zoo.benchmarks.results import Results
+from calendar_zoo.planning import ratio_of
+
+
+def assemble(
+    details: dict[str, Details],
+    bounds: dict[str, Outcome],
+    controls: dict[str, tuple[Outcome, Outcome]],
+    episodes: int,
+    seed: int,
+) -> Results:
+    rows, summaries, pairs = [], [], []
+    for name, (instance, outcomes) in details.items():
+        estimates = {
+            label: estimate(outcome, episodes, controls.get(name))
+            for label, outcome in outcomes.items()
+            if "revenue" in outcome
+        }
+        any_sampled = any(each.residuals is not None for each in estimates.values())
+        unseen = unseen_revenue(instance, episodes) if any_sampled else 0.0
+        own = [Pair(name, **pair) for pair in compare(estimates, unseen)]
+        leads = {pair.against: pair for pair in own if pair.policy == own[0].policy}
+        clear = own and all(pair.low is not None and pair.low > 0 for pair in leads.values())
+        tied = [label for label, pair in leads.items() if pair.tied]
+        known = {key: value for key, value in bounds.get(name, {}).items() if key != "failed"}
+        known["notes"] = tuple(known.get("notes", ()))
+        if unseen > max((each.stderr for each in estimates.values()), default=0):
+            known["notes"] += (
+                f"outcomes too rare for {episodes:,} episodes may add {unseen:.3g} to a sampled "
+                f"revenue, and the intervals allow for that",
+            )
+        summary = InstanceSummary(
+            name,
+            fingerprint(instance),
+            winner=own[0].policy if clear else None,
+            tied=tuple(label for label in outcomes if tied and label in [own[0].policy, *tied]),
+            **known,
+        )
+        for label, outcome in outcomes.items():
+            rows.append(_row(summary, label, outcome, estimates.get(label), leads.get(label)))
+        summaries.append(summary)
+        pairs += own
+    results = Results(
+        tuple(rows), tuple(summaries), tuple(pairs), episodes, seed, library_versions()
+    )
+    return results._with_details(details)
+
+
+def _row(
+    summary: InstanceSummary,
+    label: str,
+    outcome: Outcome,
+    found: Estimate | None,
+    lead: Pair | None,
+) -> Row:
+    if found is None:
+        return Row(summary.name, label, lp_bound=summary.lp_bound, **outcome)
+    behind = (0.0, 0.0, 0.0) if lead is None else (lead.difference, lead.high, lead.low)
+    difference, low, high = (None if value is None else 0.0 - value for value in behind)
+    return Row(
+        summary.name,
+        label,
+        found.revenue,
+        outcome["stderr"] if found.method == "sampled" else found.stderr,
+        summary.lp_bound,
+        None if summary.lp_bound is None else ratio_of(found.revenue, summary.lp_bound),
+        None if summary.dp is None else ratio_of(found.revenue, summary.dp),
+        outcome["static"],
+        outcome["guarantee"],
+        outcome["guarantee_reason"],
+        difference,
+        low,
+        high,
+        method=found.method,
+        error=found.error,
+    )

@@ -1,0 +1,43 @@
+"""The offers of one item at a time, for instances in which items can be planned apart."""
+
+import itertools
+
+from calendar_env import limits
+from calendar_env.errors import TooLargeError
+from calendar_env.instance import Instance, per_instance
+from calendar_env.offers import Offer
+
+
+@per_instance
+def own_offers(instance: Instance) -> list[list[Offer]]:
+    """Each item's legal offers, the empty one first."""
+    family = instance.family
+    if instance.n_items == 1:
+        return [list(family.listed)]
+    own: list[list[Offer]] = [[()] for _ in instance.items]
+    for single in family.singles:
+        own[instance.item_of[single[0]]].append(single)
+    if not instance.offers.one_price_per_item:
+        for offers in own:
+            products = [product for (product,) in offers[1:]]
+            if 2 ** len(products) > limits.SMALL_FAMILY:
+                raise TooLargeError(
+                    f"an item has more offers than the limit of {limits.SMALL_FAMILY:,}"
+                )
+            for size in range(2, len(products) + 1):
+                offers += itertools.combinations(products, size)
+    return own
+
+
+def joined(offers: list[Offer]) -> Offer:
+    """One offer from each item's own."""
+    return tuple(itertools.chain.from_iterable(offers))
+
+
+def rungs(ladders: list[list[Offer]]) -> list[Offer]:
+    """The k-th offer of every item at once, for each k. A short ladder repeats its last offer.
+
+    Items that do not affect each other can all be tried in one pass this way.
+    """
+    height = max(map(len, ladders))
+    return [joined([own[min(k, len(own) - 1)] for own in ladders]) for k in range(height)]
