@@ -118,7 +118,11 @@ def test_paired_estimates_are_tighter_and_their_intervals_hold():
     rows = [benchmark(instance, entrants, 1000, seed).rows[0] for seed in range(40)]
     assert {row.method for row in rows} == {"paired"}
     assert sum(abs(row.revenue - right) < 1.96 * row.stderr for row in rows) >= 35
-    assert rows[0].stderr < ce.evaluate(instance, policy, 1000).stderr / 2
+    paired, plain = (
+        benchmark("small-gap-1-5-0.6", "rollout,optimized", 1000, sampled=flag).rows[0].stderr
+        for flag in (False, True)
+    )
+    assert paired < plain / 2.5
 
 
 def test_no_winner_is_named_without_a_clear_interval():

@@ -69,7 +69,10 @@ def test_version_1_instances_and_calendars_open():
 
 
 def test_version_1_results_open_and_their_suite_gives_them_again():
-    stored, again = load_results(SAMPLES / "results.json"), benchmark(suite=SAMPLES / "suite.toml")
+    stored, again = (
+        load_results(SAMPLES / "results.json"),
+        benchmark(suite=SAMPLES / "suite.toml", sampled=True),
+    )
     assert [row.revenue for row in stored.rows] == pytest.approx(
         [row.revenue for row in again.rows]
     )

@@ -59,9 +59,11 @@ class DynamicProgram(Policy):
         """0 if `exact`. Otherwise an estimate on the safe side, from solving again more roughly."""
         error = self._program.doubt + (not self.exact) * 1e-9 * abs(self.value)
         for rough in rougher(self.instance, self._sizing):
-            if rough is None:
+            if not rough:
                 return max(self.value, lp_bound(self.instance) - self.value)
-            error += rough[1] * abs(_solve(self.instance, rough[0]).value - self.value)
+            error += max(
+                f * abs(_solve(self.instance, each).value - self.value) for each, f in rough
+            )
         return error
 
     @cached_property
@@ -118,21 +120,28 @@ class Optimum(NamedTuple):
     exact: bool
 
 
+def _affordable(instance: Instance, resolution: int | None) -> Sizing | None:
+    try:
+        sizing = size_up(instance, resolution)
+    except TooLargeError:
+        return None
+    bulky = sizing.moves is not None and sizing.grid.states * instance.periods > AFFORDABLE_VALUES
+    return None if bulky or sizing.work > AFFORDABLE_WORK else sizing
+
+
 @per_instance
 def affordable_optimum(instance: Instance) -> Optimum | None:
     """The DP's value, if it takes only seconds and is near enough to the truth to compare with."""
-    try:
-        grid, moves, work, _ = size_up(instance, None)
-    except TooLargeError:
+    sizing = _affordable(instance, None)
+    if sizing is None or not (sizing.grid.exact or sizing.grid.sizes.max() >= 20):
         return None
-    coarse = not grid.exact and grid.sizes.max() < 20
-    bulky = moves is not None and grid.states * instance.periods > AFFORDABLE_VALUES
-    if coarse or bulky or work > AFFORDABLE_WORK:
-        return None
-    if moves is not None and not grid.exact and work > AFFORDABLE_WORK / 10:
+    grid = sizing.grid
+    if sizing.moves is not None and not grid.exact and sizing.work > AFFORDABLE_WORK / 10:
         trial = DynamicProgram(instance, grid.cells // 3 + 1)
-        if trial.error > 12 * TRUSTED * abs(trial.value):  # three times as fine cannot mend that
+        if trial.error > 20 * TRUSTED * abs(trial.value):  # no affordable grid can mend that
             return None
-    program = DynamicProgram(instance)
+    program, finer = DynamicProgram(instance), int(1.7 * grid.cells) + 2
+    if program.error > TRUSTED * abs(program.value) and _affordable(instance, finer):
+        program = DynamicProgram(instance, finer)
     trusted = program.error <= TRUSTED * abs(program.value)
     return Optimum(program.value, program.exact) if trusted else None

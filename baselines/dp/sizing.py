@@ -127,20 +127,27 @@ def _checked(sizing: Sizing) -> Sizing:
     return sizing
 
 
-def rougher(instance: Instance, sizing: Sizing) -> Iterator[tuple[Sizing, float] | None]:
-    """For each way in which `sizing` approximates, one that does so more, or None if none can.
+def rougher(instance: Instance, sizing: Sizing) -> Iterator[list[tuple[Sizing, float]]]:
+    """For each way in which `sizing` approximates, those that do so more, if any can.
 
-    With each comes the factor from the change in value to the error. It supposes that the error
-    falls only as the square root of the fineness, which is the slowest that it does.
+    With each comes the factor from the change in value to the error. That falls with the width of
+    the cells, or only with its root while they are so wide that they blur a period's demand.
     """
     grid = sizing.grid
     if not grid.exact:
-        cells = int(grid.cells / 1.7)
         kept = grid.sizes[grid.on_lattice].max(initial=0)
-        coarse = Grid(grid.falls, max(cells, 1), kept)
-        factor = 1 / ((grid.cells / coarse.cells) ** 0.5 - 1) if cells > 1 else 0
-        yield (sizing._replace(grid=coarse), factor) if factor else None
+        blurred = (4 * grid.steps > [fall.peak for fall in grid.falls])[~grid.on_lattice].any()
+        order = 0.5 if blurred or grid.cells < 30 else 1
+        # Two grids may agree by chance, so a third has a say.
+        yield [
+            (
+                sizing._replace(grid=Grid(grid.falls, cells, kept)),
+                1 / ((grid.cells / cells) ** order - 1),
+            )
+            for cells in (int(grid.cells / 1.7), int(grid.cells / 2.9))
+            if cells > 1
+        ]
     if not all(each.exact for each in sizing.moves or ()):
         slices = int(sizing.budget ** (1 / instance.family.largest) + 1e-9)
-        fewer = max(slices // 2, 1) ** instance.family.largest
-        yield (_on_grid(instance, grid, fewer), 2.5) if slices > 1 else None
+        fewer = (slices // 2) ** instance.family.largest
+        yield [(_on_grid(instance, grid, fewer), 2.5)] if fewer else []
