@@ -140,8 +140,10 @@ def affordable_optimum(instance: Instance) -> Optimum | None:
         trial = DynamicProgram(instance, grid.cells // 3 + 1)
         if trial.error > 20 * TRUSTED * abs(trial.value):  # no affordable grid can mend that
             return None
-    program, finer = DynamicProgram(instance), int(1.7 * grid.cells) + 2
-    if program.error > TRUSTED * abs(program.value) and _affordable(instance, finer):
-        program = DynamicProgram(instance, finer)
+    program = DynamicProgram(instance)
+    finer = (int(factor * grid.cells) + 1 for factor in (1.7, 1.5, 1.3))
+    if program.error > TRUSTED * abs(program.value):
+        resolution = next((each for each in finer if _affordable(instance, each)), None)
+        program = DynamicProgram(instance, resolution) if resolution else program
     trusted = program.error <= TRUSTED * abs(program.value)
     return Optimum(program.value, program.exact) if trusted else None
