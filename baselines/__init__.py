@@ -1,13 +1,13 @@
 """What static calendars are compared with: simple calendars, the DP, and dynamic heuristics."""
 
-from baselines.decomposition import Decomposition
-from baselines.dp import DynamicProgram
-from baselines.margin_rules import GreedyLinearValues, InventoryBalancing
-from baselines.resolving import BidPrices, Resolving
+from baselines.dp.program import DynamicProgram
+from baselines.heuristics.decomposition import Decomposition
+from baselines.heuristics.margin_rules import GreedyLinearValues, InventoryBalancing
+from baselines.heuristics.resolving import BidPrices, Resolving
+from baselines.heuristics.rollout import Rollout
 from baselines.rl.agent import load_agent
 from baselines.rl.training import Training, make_sb3_env, train
-from baselines.rollout import Rollout
-from baselines.simple import FixedPrice, LinearValues, Myopic, RandomOffers
+from baselines.static.simple import FixedPrice, LinearValues, Myopic, RandomOffers
 
 __all__ = [
     "BidPrices",

@@ -3,22 +3,22 @@
 import gymnasium
 
 from calendar_env import scenarios
-from calendar_env.demand.base import Demand, Outcomes
-from calendar_env.demand.choice import CustomerDemand, Segment, ShareDemand
-from calendar_env.demand.distributions import Distribution, DistributionDemand
-from calendar_env.demand.independent import IndependentDemand
-from calendar_env.demand.scenarios import ScenarioDemand
-from calendar_env.demand.table import Outcome, TableDemand, TableRow
 from calendar_env.env import CalendarEnv
-from calendar_env.errors import InputError, NotApplicableError, TooLargeError
-from calendar_env.evaluation import Evaluation, evaluate
-from calendar_env.exact import Expectation, expected_outcome, expected_revenue
+from calendar_env.evaluation.expectation import Expectation, expected_outcome, expected_revenue
+from calendar_env.evaluation.sampling import Evaluation, evaluate
 from calendar_env.files.calendars import load_calendar, save_calendar
 from calendar_env.files.instances import instance_to_dict, save_instance
-from calendar_env.instance import Instance, Item, Phase
-from calendar_env.loading import load_instance
-from calendar_env.offers import OfferRules
+from calendar_env.files.loading import load_instance
 from calendar_env.policy import Policy, StaticPolicy
+from calendar_env.problem.demand.base import Demand, Outcomes
+from calendar_env.problem.demand.choice import CustomerDemand, Segment, ShareDemand
+from calendar_env.problem.demand.distributions import Distribution, DistributionDemand
+from calendar_env.problem.demand.independent import IndependentDemand
+from calendar_env.problem.demand.scenarios import ScenarioDemand
+from calendar_env.problem.demand.table import Outcome, TableDemand, TableRow
+from calendar_env.problem.instance import Instance, Item, Phase
+from calendar_env.problem.offers import OfferRules
+from calendar_env.support.errors import InputError, NotApplicableError, TooLargeError
 from calendar_env.vector import CalendarVectorEnv
 
 __all__ = [

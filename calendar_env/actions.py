@@ -6,9 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from calendar_env.arrays import Bools, Ints, compiled
-from calendar_env.errors import InputError, one_of
-from calendar_env.instance import Instance
+from calendar_env.problem.instance import Instance
+from calendar_env.support.arrays import Bools, Ints, compiled
+from calendar_env.support.errors import InputError, one_of
 
 
 class Decoded(NamedTuple):

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from calendar_env.arrays import Bools, Floats, Ints, Keys, compiled, inlined
-from calendar_env.instance import Instance, per_instance
-from calendar_env.laws import joint_law
-from calendar_env.streams import uniform, uniforms
+from calendar_env.evaluation.engine.laws import joint_law
+from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.support.arrays import Bools, Floats, Ints, Keys, compiled, inlined
+from calendar_env.support.streams import uniform, uniforms
 
 Observations = NDArray[np.float32]
 # A tuple's length is known when compiling, so with one the loops over items are unrolled.

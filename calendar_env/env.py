@@ -7,14 +7,14 @@ import numpy as np
 from gymnasium import spaces
 
 from calendar_env.actions import make_actions
-from calendar_env.arrays import Bools
 from calendar_env.dynamics import LOST_DEMAND, SALES, STOCK, Market, Observations
-from calendar_env.errors import InputError, one_of
-from calendar_env.instance import Instance
-from calendar_env.loading import Source, load_instance
-from calendar_env.offers import Offer, as_offer
+from calendar_env.files.loading import Source, load_instance
+from calendar_env.problem.instance import Instance
+from calendar_env.problem.offers import Offer, as_offer
 from calendar_env.rendering import Moment, as_picture, as_text
-from calendar_env.streams import as_seed, episode_keys
+from calendar_env.support.arrays import Bools
+from calendar_env.support.errors import InputError, one_of
+from calendar_env.support.streams import as_seed, episode_keys
 
 DEFAULT_INSTANCE = "small-gap-1-5-0.6"
 _PLAIN = (np.int64, int)  # the usual actions, which take a quicker way

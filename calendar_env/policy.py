@@ -6,12 +6,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from calendar_env.actions import Actions, make_actions
-from calendar_env.arrays import Bools, Floats, Ints, Keys
-from calendar_env.errors import InputError
-from calendar_env.instance import Instance
-from calendar_env.loading import Source, load_instance
-from calendar_env.schedule import Calendar, checked_schedule, draw
-from calendar_env.streams import as_seed, episode_keys, policy_keys
+from calendar_env.files.loading import Source, load_instance
+from calendar_env.problem.calendars import Calendar, checked_schedule, draw
+from calendar_env.problem.instance import Instance
+from calendar_env.support.arrays import Bools, Floats, Ints, Keys
+from calendar_env.support.errors import InputError
+from calendar_env.support.streams import as_seed, episode_keys, policy_keys
 
 
 class Policy:

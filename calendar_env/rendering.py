@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from calendar_env.arrays import Floats, share
-from calendar_env.instance import Instance
-from calendar_env.offers import Offer
-from calendar_env.plotting import COLOURS, amount, drawing, printable
+from calendar_env.problem.instance import Instance
+from calendar_env.problem.offers import Offer
+from calendar_env.support.arrays import Floats, share
+from calendar_env.support.plotting import COLOURS, amount, drawing, printable
 
 BAR = 20  # characters
 NAMED_ITEMS = 25  # a picture of more items numbers them

@@ -8,12 +8,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from calendar_env.actions import make_actions
-from calendar_env.arrays import Bools, Floats, Keys
 from calendar_env.dynamics import LOST_DEMAND, SALES, STOCK, Market, Observations
 from calendar_env.env import DEFAULT_INSTANCE, EpisodeOverError, observation_space
-from calendar_env.errors import InputError, one_of, whole_number
-from calendar_env.loading import Source, load_instance
-from calendar_env.streams import as_seed, derive
+from calendar_env.files.loading import Source, load_instance
+from calendar_env.support.arrays import Bools, Floats, Keys
+from calendar_env.support.errors import InputError, one_of, whole_number
+from calendar_env.support.streams import as_seed, derive
 
 MOST_CELLS = 100_000_000  # copies times products
 AUTORESET_MODES = {mode.value: mode for mode in (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)}

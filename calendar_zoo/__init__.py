@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from calendar_zoo.benchmarks.results import Results, load_results
     from calendar_zoo.benchmarks.running import benchmark
-    from calendar_zoo.planning import Plan, plan
+    from calendar_zoo.plans.planning import Plan, plan
     from calendar_zoo.registry import make_policy, policy_names
-    from calendar_zoo.sweeps import StockSweep, stock_sweep
+    from calendar_zoo.teaching.sweeps import StockSweep, stock_sweep
 
 __all__ = [
     "Plan",

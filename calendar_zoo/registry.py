@@ -8,11 +8,11 @@ from typing import Any, Literal, NamedTuple
 
 import baselines
 import policies
-from calendar_env.errors import InputError, suggestion
 from calendar_env.files.calendars import load_calendar
-from calendar_env.loading import Source, load_instance
-from calendar_env.options import check_options, split_options
+from calendar_env.files.loading import Source, load_instance
 from calendar_env.policy import StaticPolicy
+from calendar_env.support.errors import InputError, suggestion
+from calendar_env.support.options import check_options, split_options
 from calendar_zoo import user_code
 
 

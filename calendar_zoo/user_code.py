@@ -10,10 +10,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from calendar_env.caching import ProcessLock
-from calendar_env.errors import InputError, suggestion
 from calendar_env.files.text import read_bytes
-from calendar_env.instance import Instance
+from calendar_env.problem.instance import Instance
+from calendar_env.support.caching import ProcessLock
+from calendar_env.support.errors import InputError, suggestion
 
 _IMPORTING = ProcessLock()  # so that no thread meets a module that is half run
 

@@ -24,6 +24,7 @@ from calendar_zoo.benchmarks.suites import HEURISTICS
 from policies.lp.highs import WarmLP
 from policies.lp.model import Program
 from policies.lp.resolver import Resolver
+from policies.lp.solution import first_blocks
 
 Row = tuple[str, str, str, str]  # what, the figure, its target, and whether that was met
 COMMAND = ("-m", "calendar_zoo")
@@ -157,7 +158,7 @@ def dp() -> Iterator[Row]:
 
 def resolves() -> Iterator[Row]:
     instance, rng = load_instance("stationary-1-5-1.0"), np.random.default_rng(0)
-    resolver, blocks = Resolver(instance), policies.lp.first_blocks(instance)[0]
+    resolver, blocks = Resolver(instance), first_blocks(instance)[0]
     warm, rebuilt = [], []
     for _ in range(50):
         stocks = instance.stock * rng.random((100, instance.n_items))

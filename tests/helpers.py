@@ -1,4 +1,5 @@
 import contextlib
+import csv
 import json
 import subprocess
 import sys
@@ -6,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from brute_force import BruteForce
 from typer.testing import CliRunner
 
 from calendar_env import NotApplicableError, instance_to_dict, load_instance
@@ -73,3 +75,17 @@ def run_python(code, **options):
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def table(name):
+    with (ROOT / "scripts" / "data" / f"{name}_tables.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def exact_revenue(instance, policy):
+    def offer_at(stock, period):
+        return tuple(
+            np.flatnonzero(policy.offers(np.array([stock], dtype=float), period)[0]).tolist()
+        )
+
+    return BruteForce(instance).policy_revenue(offer_at)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from calendar_env.arrays import Floats, Ints, distinct_rows, inlined, vectorized
-from calendar_env.exact.grid import Grid
-from calendar_env.instance import Instance
-from policies.guarantees import has_unit_demand
+from calendar_env.evaluation.engine.grid import Grid
+from calendar_env.problem.instance import Instance
+from calendar_env.support.arrays import Floats, Ints, distinct_rows, inlined, vectorized
+from policies.guarantees.premises import has_unit_demand
 from policies.values.moves import Moves, Stencil, locate, make_stencil, row_gain, sold_out_bits
 
 BLOCK = 512  # states

@@ -6,11 +6,11 @@ import math
 import numpy as np
 
 from baselines.dp.sizing import GRID_STATES, MOST_ITEMS, memory_fault
-from calendar_env.arrays import Bools, Floats, Ints, first_best
-from calendar_env.errors import TooLargeError
-from calendar_env.exact.engine import ItemMenu, ItemRecursion
-from calendar_env.exact.grid import Grid
-from calendar_env.instance import Instance
+from calendar_env.evaluation.engine.grid import Grid
+from calendar_env.evaluation.engine.recursion import ItemMenu, ItemRecursion
+from calendar_env.problem.instance import Instance
+from calendar_env.support.arrays import Bools, Floats, Ints, first_best
+from calendar_env.support.errors import TooLargeError
 from policies.offers.by_item import own_offers, rungs
 from policies.values.backward import BackwardValues
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from baselines.dp.bellman import offered_items
-from calendar_env.arrays import Bools, Floats, Ints, compiled, distinct_rows, first_best
 from calendar_env.dynamics import sell
-from calendar_env.exact.grid import Grid
-from calendar_env.instance import Instance
+from calendar_env.evaluation.engine.grid import Grid
+from calendar_env.problem.instance import Instance
+from calendar_env.support.arrays import Bools, Floats, Ints, compiled, distinct_rows, first_best
 from policies.values.moves import Moves
 
 SCORES_AT_ONCE = 1_000_000

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calendar_env.errors import TooLargeError, whole_number
-from calendar_env.exact.grid import MOST_UNITS, Grid
-from calendar_env.exact.lattice import any_depletions, in_single_lots
-from calendar_env.instance import Instance
+from calendar_env.evaluation.engine.grid import MOST_UNITS, Grid
+from calendar_env.evaluation.engine.lattice import any_depletions, in_single_lots
+from calendar_env.problem.instance import Instance
+from calendar_env.support.errors import TooLargeError, whole_number
 from policies.offers.by_item import own_offers
 from policies.values.moves import Moves, find_moves
 from policies.values.recursions import most_whole_units

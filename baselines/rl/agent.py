@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from calendar_env import limits
 from calendar_env.actions import Actions, make_actions
-from calendar_env.arrays import Bools, Floats, share
 from calendar_env.env import observation_space
-from calendar_env.errors import InputError, NotApplicableError, TooLargeError, one_of
+from calendar_env.files.loading import Source, load_instance
 from calendar_env.files.text import PathLike, check_format, parse_json, read_bytes, write_atomically
-from calendar_env.files.validation import inside
-from calendar_env.instance import Instance
-from calendar_env.loading import Source, load_instance
-from calendar_env.offers import as_offer
 from calendar_env.policy import Policy, StaticPolicy
-from calendar_env.streams import uniforms
+from calendar_env.problem.instance import Instance
+from calendar_env.problem.offers import as_offer
+from calendar_env.support import limits
+from calendar_env.support.arrays import Bools, Floats, share
+from calendar_env.support.errors import InputError, NotApplicableError, TooLargeError, one_of
+from calendar_env.support.streams import uniforms
+from calendar_env.support.validation import inside
 
 FORMAT = 1
 ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}

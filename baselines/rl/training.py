@@ -7,7 +7,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from baselines.dp import affordable_optimum
+from baselines.dp.program import affordable_optimum
 from baselines.rl.agent import (
     agent_file,
     as_policy,
@@ -17,18 +17,18 @@ from baselines.rl.agent import (
     save_network,
 )
 from calendar_env.actions import make_actions
-from calendar_env.errors import NotApplicableError, one_of, require_extra, whole_number
-from calendar_env.evaluation import evaluate
+from calendar_env.evaluation.sampling import evaluate
 from calendar_env.files.instances import fingerprint
+from calendar_env.files.loading import Source, load_instance
 from calendar_env.files.text import PathLike
-from calendar_env.instance import Instance
-from calendar_env.loading import Source, load_instance
-from calendar_env.plotting import COLOURS, drawing, printable, save_picture
 from calendar_env.policy import Policy
-from calendar_env.versions import library_versions
-from policies.comparing import revenue_measure
-from policies.lp import lp_bound
-from policies.search import Optimized
+from calendar_env.problem.instance import Instance
+from calendar_env.support.errors import NotApplicableError, one_of, require_extra, whole_number
+from calendar_env.support.plotting import COLOURS, drawing, printable, save_picture
+from calendar_env.support.versions import library_versions
+from policies.lp.solution import lp_bound
+from policies.search.optimized import Optimized
+from policies.values.comparing import revenue_measure
 
 EVALUATIONS = 20
 # Training, choosing the best snapshot and the final score each meet different customers.

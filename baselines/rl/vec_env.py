@@ -8,8 +8,8 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
-from calendar_env.errors import InputError, real_number, whole_number
-from calendar_env.loading import Source, load_instance
+from calendar_env.files.loading import Source, load_instance
+from calendar_env.support.errors import InputError, real_number, whole_number
 from calendar_env.vector import CalendarVectorEnv
 
 

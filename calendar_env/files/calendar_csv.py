@@ -7,7 +7,6 @@ import unicodedata
 from collections.abc import Iterator
 from functools import cache
 
-from calendar_env.errors import InputError, suggestion
 from calendar_env.files.text import (
     PathLike,
     check_format,
@@ -18,9 +17,10 @@ from calendar_env.files.text import (
     read_bytes,
     with_decimal_mark,
 )
-from calendar_env.files.validation import inside
-from calendar_env.instance import Instance, Item
-from calendar_env.schedule import Calendar
+from calendar_env.problem.calendars import Calendar
+from calendar_env.problem.instance import Instance, Item
+from calendar_env.support.errors import InputError, suggestion
+from calendar_env.support.validation import inside
 
 OWN_COLUMNS = ["period", "label", "format"]
 OFF = {"", "-", "\u2013", "\u2014", "off"}

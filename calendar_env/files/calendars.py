@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from calendar_env.errors import InputError, one_of
 from calendar_env.files.calendar_csv import calendar_rows, read_calendar_csv
+from calendar_env.files.loading import Source, load_instance
 from calendar_env.files.text import (
     PathLike,
     check_format,
@@ -15,10 +15,10 @@ from calendar_env.files.text import (
     write_atomically,
     write_csv,
 )
-from calendar_env.files.validation import check_keys, inside
-from calendar_env.instance import Instance
-from calendar_env.loading import Source, load_instance
-from calendar_env.schedule import Calendar, checked_calendar
+from calendar_env.problem.calendars import Calendar, checked_calendar
+from calendar_env.problem.instance import Instance
+from calendar_env.support.errors import InputError, one_of
+from calendar_env.support.validation import check_keys, inside
 
 FORMAT = 1
 # What `plan` saves beside the calendar. Reading passes over it.

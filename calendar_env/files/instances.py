@@ -10,9 +10,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from calendar_env.demand import KINDS
-from calendar_env.demand.distributions import Distribution
-from calendar_env.errors import InputError, one_of
 from calendar_env.files.text import (
     PathLike,
     check_format,
@@ -20,8 +17,11 @@ from calendar_env.files.text import (
     read_text,
     write_atomically,
 )
-from calendar_env.files.validation import build, check_keys, inside, keys_of
-from calendar_env.instance import Instance, Phase, per_instance
+from calendar_env.problem.demand.distributions import Distribution
+from calendar_env.problem.demand.kinds import KINDS
+from calendar_env.problem.instance import Instance, Phase, per_instance
+from calendar_env.support.errors import InputError, one_of
+from calendar_env.support.validation import build, check_keys, inside, keys_of
 
 FORMAT = 1
 # Kept on one line. No string can match, as JSON escapes the line breaks in strings.

@@ -13,8 +13,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from calendar_env import limits
-from calendar_env.errors import InputError, TooLargeError
+from calendar_env.support import limits
+from calendar_env.support.errors import InputError, TooLargeError
 
 PathLike = str | os.PathLike[str]
 

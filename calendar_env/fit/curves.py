@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from calendar_env.arrays import Floats
 from calendar_env.fit.models import Blend, Inputs
+from calendar_env.support.arrays import Floats
 
 BREAKPOINTS, SAMPLES = 10, 100
 

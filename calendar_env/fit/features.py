@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from calendar_env.arrays import Floats, Ints
-from calendar_env.errors import InputError
+from calendar_env.files.sales.columns import Columns, Wanted, find_columns
+from calendar_env.files.sales.reading import Sales, name_of
+from calendar_env.files.sales.rows import ONLY_SERIES, parse_rows
+from calendar_env.files.sales.sheets import read_sheet
+from calendar_env.files.sales.weeks import History, Timeline
 from calendar_env.files.text import PathLike, folded
-from calendar_env.files.validation import inside
-from calendar_env.fit.columns import Columns, Wanted, find_columns
 from calendar_env.fit.models import Inputs
-from calendar_env.fit.reading import Sales, name_of
-from calendar_env.fit.rows import ONLY_SERIES, parse_rows
-from calendar_env.fit.sheets import read_sheet
-from calendar_env.fit.weeks import History, Timeline
+from calendar_env.support.arrays import Floats, Ints
+from calendar_env.support.errors import InputError
+from calendar_env.support.validation import inside
 
 LAGS = (1, 2, 3)
 YEAR = 52

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calendar_env.arrays import Floats
+from calendar_env.support.arrays import Floats
 
 TREES = 100
 KNOT_YEARS = 0.25

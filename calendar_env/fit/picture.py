@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from calendar_env.fit.series import SeriesFit
-from calendar_env.plotting import COLOURS, drawing, printable, save_picture
+from calendar_env.support.plotting import COLOURS, drawing, printable, save_picture
 
 
 def draw_fit(fit: SeriesFit, path: Path) -> None:

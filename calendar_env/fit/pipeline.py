@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from calendar_env.errors import InputError, one_of, real_number, whole_number
 from calendar_env.files.instances import save_instance
+from calendar_env.files.sales.reading import Sales, first_failure, read_sales
 from calendar_env.files.text import PathLike, write_csv
 from calendar_env.fit.features import YEAR, SiblingPrices, read_future
 from calendar_env.fit.picture import draw_fit
-from calendar_env.fit.reading import Sales, first_failure, read_sales
 from calendar_env.fit.series import SeriesFit, Settings, fit_series
+from calendar_env.support.errors import InputError, one_of, real_number, whole_number
 
 MODELS = ["auto", "elasticity", "forest", "blend"]
 MOST_WEEKS, MOST_PRICES = 520, 200

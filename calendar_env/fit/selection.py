@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from calendar_env.arrays import Floats
 from calendar_env.fit.models import (
     Blend,
     ElasticityModel,
@@ -17,6 +16,7 @@ from calendar_env.fit.models import (
     Inputs,
     Recipe,
 )
+from calendar_env.support.arrays import Floats
 
 FOLDS = 5
 QUICK_TREES = 20  # enough to compare settings

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from calendar_env.arrays import Floats, Ints
-from calendar_env.demand.scenarios import ScenarioDemand
-from calendar_env.errors import InputError
+from calendar_env.files.sales.weeks import History, Timeline
 from calendar_env.fit.curves import Curve, weekly_curves
 from calendar_env.fit.features import YEAR, Candidates
 from calendar_env.fit.models import Blend, Inputs
 from calendar_env.fit.selection import choose_recipe, mdape, out_of_sample_ratios
-from calendar_env.fit.weeks import History, Timeline
-from calendar_env.instance import Instance, Item, Phase
+from calendar_env.problem.demand.scenarios import ScenarioDemand
+from calendar_env.problem.instance import Instance, Item, Phase
+from calendar_env.support.arrays import Floats, Ints
+from calendar_env.support.errors import InputError
 
 FEWEST_WEEKS = 16
 RUNGS, SCENARIOS = 10, 20

@@ -4,12 +4,12 @@ import dataclasses
 import re
 from collections.abc import Callable
 
-from calendar_env.errors import InputError, suggestion
-from calendar_env.instance import Instance
-from calendar_env.options import check_options, split_options
+from calendar_env.problem.instance import Instance
 from calendar_env.scenarios.examples import WORKED_EXAMPLES, parallel_flights, three_fares
 from calendar_env.scenarios.generators import random_instance, store
 from calendar_env.scenarios.study import TABLES, paper_names, synthetic
+from calendar_env.support.errors import InputError, suggestion
+from calendar_env.support.options import check_options, split_options
 
 BUILDERS: dict[str, Callable[..., Instance]] = {
     builder.__name__: builder

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from calendar_env.errors import real_number, whole_number
 from calendar_env.files.instances import instance_from_dict
-from calendar_env.instance import Instance
+from calendar_env.problem.instance import Instance
+from calendar_env.support.errors import real_number, whole_number
 
 
 def _one_item(name: str, stock: float, prices: list[float], *phases: dict[str, Any]) -> Instance:

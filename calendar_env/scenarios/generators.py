@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from calendar_env import limits
-from calendar_env.arrays import Floats
-from calendar_env.demand import KINDS
-from calendar_env.errors import one_of, real_number, whole_number
 from calendar_env.files.instances import instance_from_dict
-from calendar_env.instance import Instance
-from calendar_env.offers import OfferFamily, OfferRules
+from calendar_env.problem.demand.kinds import KINDS
+from calendar_env.problem.instance import Instance
+from calendar_env.problem.offers import OfferFamily, OfferRules
+from calendar_env.support import limits
+from calendar_env.support.arrays import Floats
+from calendar_env.support.errors import one_of, real_number, whole_number
 
 MOST_NUMBERS = 20_000_000  # in all of a generated instance's phases
 STORE_DEMANDS = ["logit", "mixture", "rankings", "independent"]

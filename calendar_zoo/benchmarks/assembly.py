@@ -1,13 +1,13 @@
 """From the outcomes of a benchmark's cells to its results."""
 
 from calendar_env.files.instances import fingerprint
-from calendar_env.versions import library_versions
+from calendar_env.support.versions import library_versions
 from calendar_zoo.benchmarks.cells import Outcome
 from calendar_zoo.benchmarks.pairing import Estimate, compare, estimate
 from calendar_zoo.benchmarks.rare import unseen_revenue
 from calendar_zoo.benchmarks.records import Details, InstanceSummary, Pair, Row
 from calendar_zoo.benchmarks.results import Results
-from calendar_zoo.planning import ratio_of
+from calendar_zoo.plans.planning import ratio_of
 
 
 def assemble(

@@ -15,24 +15,24 @@ import numpy as np
 import baselines
 import calendar_env
 import policies
-from baselines.dp import affordable_optimum
+from baselines.dp.program import affordable_optimum
 from baselines.rl.agent import agent_file
-from calendar_env.caching import ProcessLock
-from calendar_env.errors import InputError, NotApplicableError
-from calendar_env.evaluation import StockPaths, simulate
+from calendar_env.evaluation.rollouts import schedule_of
+from calendar_env.evaluation.sampling import StockPaths, simulate
 from calendar_env.files.instances import fingerprint
 from calendar_env.files.text import read_bytes, write_atomically
-from calendar_env.instance import Instance
-from calendar_env.options import split_options
-from calendar_env.rollouts import schedule_of
-from calendar_env.schedule import Calendar, runs
-from calendar_env.versions import library_versions
+from calendar_env.problem.calendars import Calendar, runs
+from calendar_env.problem.instance import Instance
+from calendar_env.support.caching import ProcessLock
+from calendar_env.support.errors import InputError, NotApplicableError
+from calendar_env.support.options import split_options
+from calendar_env.support.versions import library_versions
 from calendar_zoo import user_code
 from calendar_zoo.benchmarks.computed import computed_revenue
-from calendar_zoo.figures import total_band
-from calendar_zoo.planning import bound_notes
+from calendar_zoo.plans.figures import total_band
+from calendar_zoo.plans.planning import bound_notes
 from calendar_zoo.registry import kind_of, make_policy
-from policies.offers import best_offers
+from policies.offers.best import best_offers
 
 FORMAT = 1
 BAND_EPISODES = 400  # for the stock band of a policy whose revenue is computed

@@ -4,13 +4,13 @@ import contextlib
 import math
 from typing import Any
 
-from baselines.dp import DynamicProgram
-from calendar_env.errors import TooLargeError
-from calendar_env.exact import expected_outcome
-from calendar_env.exact.joint import MERGED_STATES
-from calendar_env.exact.lattice import any_depletions
-from calendar_env.instance import Instance
-from calendar_env.rollouts import played_schedule
+from baselines.dp.program import DynamicProgram
+from calendar_env.evaluation.engine.lattice import any_depletions
+from calendar_env.evaluation.expectation import expected_outcome
+from calendar_env.evaluation.joint_stock import MERGED_STATES
+from calendar_env.evaluation.rollouts import played_schedule
+from calendar_env.problem.instance import Instance
+from calendar_env.support.errors import TooLargeError
 
 MOST_STATE_PERIODS = 1e8  # of joint stock; some seconds
 MOST_ERROR = 1e-4  # relative

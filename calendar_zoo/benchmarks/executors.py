@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from calendar_env.errors import InputError, require_extra
+from calendar_env.support.errors import InputError, require_extra
 from calendar_zoo.benchmarks.cells import Cell, Outcome, run_cell
 
 # Takes numbered cells, and yields each number with its outcome as soon as that is ready.

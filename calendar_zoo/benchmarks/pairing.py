@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calendar_env.arrays import Floats
+from calendar_env.support.arrays import Floats
 from calendar_zoo.benchmarks.cells import Outcome, group_edges
 
 ROUNDING = 1e-10  # relative; two calendars with the same sales differ by the order of their sums

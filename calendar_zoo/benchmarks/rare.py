@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from calendar_env.arrays import Floats
-from calendar_env.instance import Instance
-from calendar_env.laws import CHANCE, ITEM, PRICE, QUANTITY, item_laws
-from calendar_env.offers import Offer
+from calendar_env.evaluation.engine.laws import CHANCE, ITEM, PRICE, QUANTITY, item_laws
+from calendar_env.problem.instance import Instance
+from calendar_env.problem.offers import Offer
+from calendar_env.support.arrays import Floats
 
 ENOUGH = 10  # outcomes that are expected this often show in the sample's own spread
 MOST_OFFERS = 32

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from calendar_env.instance import Instance
+from calendar_env.problem.instance import Instance
 from calendar_zoo.benchmarks.cells import Outcome
 
 

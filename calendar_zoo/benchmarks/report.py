@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from calendar_env.plotting import COLOURS, drawing, line_style, picture_bytes, printable
+from calendar_env.support.plotting import COLOURS, drawing, line_style, picture_bytes, printable
 from calendar_zoo.benchmarks.cells import calendar_in
 from calendar_zoo.benchmarks.records import Details, Row
 from calendar_zoo.benchmarks.tables import (
@@ -16,7 +16,7 @@ from calendar_zoo.benchmarks.tables import (
     method_note,
     scored_rows,
 )
-from calendar_zoo.figures import calendar_height, draw_band, draw_calendar, label_periods
+from calendar_zoo.plans.figures import calendar_height, draw_band, draw_calendar, label_periods
 
 MOST_ILLUSTRATED = 12  # instances
 MOST_CALENDARS, MOST_BANDS = 2, 4  # for each of them

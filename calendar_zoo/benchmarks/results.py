@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from calendar_env.errors import InputError, one_of, require_extra
 from calendar_env.files.text import (
     PathLike,
     check_format,
@@ -15,7 +14,8 @@ from calendar_env.files.text import (
     write_atomically,
     write_csv,
 )
-from calendar_env.files.validation import build, inside
+from calendar_env.support.errors import InputError, one_of, require_extra
+from calendar_env.support.validation import build, inside
 from calendar_zoo.benchmarks.records import Details, InstanceSummary, Pair, Row
 from calendar_zoo.benchmarks.report import report_page
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple, Protocol
 
-from calendar_env.plotting import amount
+from calendar_env.support.plotting import amount
 from calendar_zoo.benchmarks.records import InstanceSummary, Row
 
 

@@ -1,35 +1,5 @@
-"""The `calendar-env` command. Each command imports what it needs only when it runs."""
+"""The `calendar-env` command."""
 
-import atexit
-import gc
-import sys
+from calendar_zoo.cli.entry import app, main
 
-import typer
-
-from calendar_zoo.cli import benchmark, fit, listing, plan, play, sweep, train
-
-app = typer.Typer(
-    help="Pricing and assortment with limited stock: plan calendars, and compare policies.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-app.command("benchmark")(benchmark.command)
-app.command("plan")(plan.command)
-app.command("list")(listing.command)
-app.command("train")(train.command)
-app.command("fit")(fit.command)
-app.command("sweep")(sweep.command)
-app.command("play")(play.command)
-
-
-def main() -> None:
-    # Imports make a million objects that never die. Scanning them, then and at exit, is waste.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a name must never stop a run on a narrow code page
-            stream.reconfigure(errors="backslashreplace")
-    app(prog_name="calendar-env")
+__all__ = ["app", "main"]

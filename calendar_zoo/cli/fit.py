@@ -109,7 +109,7 @@ def _document(fit: "Fit", paths: dict[str, Path]) -> dict[str, Any]:
 
 
 def _print(fit: "Fit", paths: dict[str, Path]) -> None:
-    from calendar_env.plotting import amount
+    from calendar_env.support.plotting import amount
 
     rows = [
         [

@@ -7,9 +7,9 @@ from typer import Option
 from calendar_zoo.cli import terminal
 
 if TYPE_CHECKING:
-    from calendar_env.instance import Instance
-    from calendar_env.offers import Offer
-    from calendar_zoo.planning import Plan
+    from calendar_env.problem.instance import Instance
+    from calendar_env.problem.offers import Offer
+    from calendar_zoo.plans.planning import Plan
 
 MOST_ROWS, MOST_PRODUCTS = 60, 12  # shown in the terminal
 
@@ -28,8 +28,8 @@ def command(
 ) -> None:
     """Make a calendar, and say what it is expected to earn and sell."""
     with terminal.plain_errors():
-        from calendar_env.loading import load_instance
-        from calendar_zoo.planning import ENDINGS, plan
+        from calendar_env.files.loading import load_instance
+        from calendar_zoo.plans.planning import ENDINGS, plan
 
         terminal.check_endings("--out", out or [], ENDINGS)
         instance = load_instance(source)
@@ -76,7 +76,7 @@ def _print_calendar(plan: "Plan") -> None:
 
 
 def _print_outlook(plan: "Plan") -> None:
-    from calendar_env.plotting import amount
+    from calendar_env.support.plotting import amount
 
     rows = [
         [item.name, amount(item.stock), amount(bid), f"{sold:.1%}", f"{out:.1%}"]

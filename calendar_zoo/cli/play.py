@@ -15,8 +15,8 @@ def command(
     with terminal.plain_errors():
         import secrets
 
-        from calendar_env.loading import load_instance
-        from calendar_zoo.game import Game
+        from calendar_env.files.loading import load_instance
+        from calendar_zoo.teaching.game import Game
 
         game = Game(load_instance(source), secrets.randbelow(10_000) if seed is None else seed)
         if game.run(terminal.say):

@@ -6,7 +6,7 @@ from typer import Option
 from calendar_zoo.cli import terminal
 
 if TYPE_CHECKING:
-    from calendar_zoo.sweeps import StockSweep
+    from calendar_zoo.teaching.sweeps import StockSweep
 
 
 def command(
@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """For one item, draw each policy's share of the LP bound as stock grows."""
     with terminal.plain_errors():
-        from calendar_zoo.sweeps import ENDINGS, stock_sweep
+        from calendar_zoo.teaching.sweeps import ENDINGS, stock_sweep
 
         files = out or [Path("sweep.png")]
         terminal.check_endings("--out", files, ENDINGS)

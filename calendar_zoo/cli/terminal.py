@@ -21,7 +21,7 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object 
 
 def say(text: str, error: bool = False) -> None:
     """Print text as it is, but for control characters. A terminal gets it wrapped at spaces."""
-    from calendar_env.plotting import printable
+    from calendar_env.support.plotting import printable
 
     stream, text = sys.stderr if error else sys.stdout, printable(text)
     if stream.isatty():
@@ -33,7 +33,7 @@ def say(text: str, error: bool = False) -> None:
 @contextmanager
 def plain_errors(if_interrupted: str = "") -> Iterator[None]:
     """Turn bad input into one line and status 2."""
-    from calendar_env.errors import MissingExtraError
+    from calendar_env.support.errors import MissingExtraError
 
     try:
         yield
@@ -67,7 +67,7 @@ def numbers(option: str, text: str) -> list[float]:
 
 def check_endings(option: str, paths: Iterable[Path], endings: list[str]) -> None:
     """Before the work, not after it."""
-    from calendar_env.errors import one_of
+    from calendar_env.support.errors import one_of
 
     for path in paths:
         one_of(f"{option}: the file ending of {path}", path.suffix.lower(), endings)
@@ -132,7 +132,7 @@ def print_table(
     from rich.table import Table
     from rich.text import Text
 
-    from calendar_env.plotting import printable
+    from calendar_env.support.plotting import printable
 
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 160)
     console.print(Text(printable(title), style="bold"))

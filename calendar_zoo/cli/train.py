@@ -29,9 +29,9 @@ def command(
     """
     with terminal.plain_errors("Run the same command to go on from the checkpoint."):
         from baselines.rl.training import companion_file, train
-        from calendar_env.options import split_options
-        from calendar_env.plotting import amount
-        from calendar_zoo.planning import ratio_of
+        from calendar_env.support.options import split_options
+        from calendar_env.support.plotting import amount
+        from calendar_zoo.plans.planning import ratio_of
 
         name, hyperparameters = split_options(algorithm)
         if companion_file(out, ".checkpoint").exists():

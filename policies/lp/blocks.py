@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from calendar_env.arrays import Bools, Floats, Ints, distinct_rows
-from calendar_env.demand.base import RatioForm
-from calendar_env.instance import Instance
-from calendar_env.offers import Offer, as_offer
+from calendar_env.problem.demand.base import RatioForm
+from calendar_env.problem.instance import Instance
+from calendar_env.problem.offers import Offer, as_offer
+from calendar_env.support.arrays import Bools, Floats, Ints, distinct_rows
 
 NOISE = 1e-11  # a smaller share of a phase is the solver's rounding
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from calendar_env.arrays import Bools, Floats
-from calendar_env.demand.choice import ChoiceDemand, Tastes
-from calendar_env.instance import Instance
+from calendar_env.problem.demand.choice import ChoiceDemand, Tastes
+from calendar_env.problem.instance import Instance
+from calendar_env.support.arrays import Bools, Floats
 from policies.lp.highs import load, run
 from policies.lp.model import PYOMO
 from policies.offers.ratio import best_by_ratio

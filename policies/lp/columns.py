@@ -8,14 +8,14 @@ import time
 
 import numpy as np
 
-from calendar_env.arrays import Bools, Floats
-from calendar_env.instance import Instance
-from calendar_env.offers import as_offer
+from calendar_env.problem.instance import Instance
+from calendar_env.problem.offers import as_offer
+from calendar_env.support.arrays import Bools, Floats
 from policies.lp.blocks import OfferBlock
 from policies.lp.certificate import milp_bound, segment_bound
 from policies.lp.highs import WarmLP
 from policies.lp.model import Point
-from policies.offers import best_offers, is_exact
+from policies.offers.best import best_offers, is_exact
 
 CLOSED = 1e-9  # a relative gap this small is no gap
 SMOOTHING = 0.8  # pricing stays near the best bid prices so far, which saves most rounds

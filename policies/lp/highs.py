@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from calendar_env.arrays import Bools, Floats, share
+from calendar_env.support.arrays import Bools, Floats, share
 from policies.lp.blocks import OfferBlock
 from policies.lp.model import PYOMO, Point, Program, rounded
 

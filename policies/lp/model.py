@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from calendar_env.arrays import Floats
-from calendar_env.caching import ProcessLock
-from calendar_env.errors import InputError
-from calendar_env.instance import Instance
+from calendar_env.problem.instance import Instance
+from calendar_env.support.arrays import Floats
+from calendar_env.support.caching import ProcessLock
+from calendar_env.support.errors import InputError
 from policies.lp.blocks import Block
 
 PYOMO = ProcessLock()  # Pyomo keeps global state while it builds and compiles a model

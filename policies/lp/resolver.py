@@ -6,14 +6,14 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from calendar_env.arrays import Floats
-from calendar_env.instance import Instance, per_instance
-from calendar_env.schedule import Lottery
-from policies.lp import first_blocks, solve_lp
+from calendar_env.problem.calendars import Lottery
+from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.support.arrays import Floats
 from policies.lp.blocks import OfferBlock
 from policies.lp.columns import OfferGenerator
 from policies.lp.highs import WarmLP
 from policies.lp.model import Point, Program
+from policies.lp.solution import first_blocks, solve_lp
 
 PRICING_ROUNDS = 3  # per solve, where offers are generated
 

@@ -2,10 +2,10 @@
 
 import itertools
 
-from calendar_env import limits
-from calendar_env.errors import TooLargeError
-from calendar_env.instance import Instance, per_instance
-from calendar_env.offers import Offer
+from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.problem.offers import Offer
+from calendar_env.support import limits
+from calendar_env.support.errors import TooLargeError
 
 
 @per_instance

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from calendar_env.arrays import TIE, Bools, Floats, Ints, compiled, inlined
-from calendar_env.demand.choice import Tastes
+from calendar_env.problem.demand.choice import Tastes
+from calendar_env.support.arrays import TIE, Bools, Floats, Ints, compiled, inlined
 
 NONE = -1
 DROP_CANDIDATES = 3  # on a full shelf, a newcomer is tried against this many of the weakest

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calendar_env.arrays import TIE, Bools, Floats, Ints, compiled
+from calendar_env.support.arrays import TIE, Bools, Floats, Ints, compiled
 
 
 @compiled

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from calendar_env.schedule import Calendar, certain
+from calendar_env.problem.calendars import Calendar, certain
 from policies.search.exchanges import Exchanges
 from policies.values.sweep import revenue_of, sweep, values_of
 

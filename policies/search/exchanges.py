@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from calendar_env.arrays import TIE, Floats
-from calendar_env.exact.engine import ItemRecursion
-from calendar_env.offers import Offer, as_offer
-from calendar_env.schedule import Calendar
-from policies.offers import best_offers
+from calendar_env.evaluation.engine.recursion import ItemRecursion
+from calendar_env.problem.calendars import Calendar
+from calendar_env.problem.offers import Offer, as_offer
+from calendar_env.support.arrays import TIE, Floats
+from policies.offers.best import best_offers
 from policies.values.margins import ProductMargins
 from policies.values.recursions import Recursion
 from policies.values.sweep import Pick

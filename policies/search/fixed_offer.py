@@ -4,15 +4,15 @@ import contextlib
 
 import numpy as np
 
-from calendar_env.arrays import TIE, Bools, Floats, first_best, share
-from calendar_env.errors import TooLargeError
-from calendar_env.exact.per_item import totals_by_item
-from calendar_env.instance import Instance
-from calendar_env.offers import Offer, as_offer
-from calendar_env.schedule import certain
-from policies.comparing import revenue_measure
-from policies.offers import best_offers
+from calendar_env.evaluation.per_item import totals_by_item
+from calendar_env.problem.calendars import certain
+from calendar_env.problem.instance import Instance
+from calendar_env.problem.offers import Offer, as_offer
+from calendar_env.support.arrays import TIE, Bools, Floats, first_best, share
+from calendar_env.support.errors import TooLargeError
+from policies.offers.best import best_offers
 from policies.offers.by_item import joined, own_offers, rungs
+from policies.values.comparing import revenue_measure
 
 MOST_PHASES_SAMPLED = 8
 FEW_OFFERS = 32

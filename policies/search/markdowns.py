@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from calendar_env.arrays import Floats
-from calendar_env.exact.engine import ItemRecursion
-from calendar_env.instance import Instance
-from calendar_env.offers import Offer
-from calendar_env.schedule import Calendar
+from calendar_env.evaluation.engine.recursion import ItemRecursion
+from calendar_env.problem.calendars import Calendar
+from calendar_env.problem.instance import Instance
+from calendar_env.problem.offers import Offer
+from calendar_env.support.arrays import Floats
 from policies.offers.by_item import joined, own_offers, rungs
 from policies.search.annealing import GAIN
 

@@ -5,16 +5,16 @@ import itertools
 
 import numpy as np
 
-from calendar_env.arrays import first_best
 from calendar_env.dynamics import Market
-from calendar_env.instance import Instance
-from calendar_env.offers import Offer
-from calendar_env.rollouts import following, play_out
-from calendar_env.schedule import Calendar, certain
-from calendar_env.streams import episode_keys
-from policies.comparing import PLANNING_SEED, sample_count
-from policies.lp import solve_lp
-from policies.offers import best_offer
+from calendar_env.evaluation.rollouts import following, play_out
+from calendar_env.problem.calendars import Calendar, certain
+from calendar_env.problem.instance import Instance
+from calendar_env.problem.offers import Offer
+from calendar_env.support.arrays import first_best
+from calendar_env.support.streams import episode_keys
+from policies.lp.solution import solve_lp
+from policies.offers.best import best_offer
+from policies.values.comparing import PLANNING_SEED, sample_count
 
 BID_PRICE_SHARES = (0.0, 0.6, 0.85, 0.999, 1.15)
 NEIGHBOURS = 4

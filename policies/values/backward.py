@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from calendar_env.arrays import Floats
+from calendar_env.support.arrays import Floats
 
 KEEP_ALL_BYTES = 400 * 2**20
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calendar_env.arrays import Floats, Ints, vectorized
-from calendar_env.errors import TooLargeError
-from calendar_env.exact.grid import Grid
-from calendar_env.exact.lattice import any_depletions, in_single_lots
-from calendar_env.instance import Instance
-from calendar_env.offers import Offer
-from calendar_env.schedule import Lottery
+from calendar_env.evaluation.engine.grid import Grid
+from calendar_env.evaluation.engine.lattice import any_depletions, in_single_lots
+from calendar_env.problem.calendars import Lottery
+from calendar_env.problem.instance import Instance
+from calendar_env.problem.offers import Offer
+from calendar_env.support.arrays import Floats, Ints, vectorized
+from calendar_env.support.errors import TooLargeError
 from policies.values.moves import (
     Stencil,
     corner_row,

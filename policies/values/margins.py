@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from calendar_env.arrays import Floats, share
-from calendar_env.exact.engine import ItemMenu, ItemRecursion
-from calendar_env.exact.lattice import telling_offers
-from policies.offers import is_exact
+from calendar_env.evaluation.engine.lattice import telling_offers
+from calendar_env.evaluation.engine.recursion import ItemMenu, ItemRecursion
+from calendar_env.support.arrays import Floats, share
+from policies.offers.best import is_exact
 
 
 class ProductMargins:

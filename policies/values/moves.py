@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from calendar_env.arrays import Floats, Ints, distinct_rows, inlined
-from calendar_env.exact.grid import Grid, shift
-from calendar_env.instance import Instance
-from calendar_env.laws import capped_law
+from calendar_env.evaluation.engine.grid import Grid, shift
+from calendar_env.evaluation.engine.laws import capped_law
+from calendar_env.problem.instance import Instance
+from calendar_env.support.arrays import Floats, Ints, distinct_rows, inlined
 
 
 class Stencil(NamedTuple):

@@ -4,13 +4,13 @@ import contextlib
 
 import numpy as np
 
-from calendar_env.arrays import distinct_rows
-from calendar_env.errors import TooLargeError
-from calendar_env.exact.engine import FEW_ATOMS, ItemRecursion
-from calendar_env.exact.grid import MOST_UNITS, Grid
-from calendar_env.exact.lattice import any_depletions, telling_offers
-from calendar_env.instance import Instance, per_instance
-from calendar_env.laws import CHANCE, NO_ATOMS, item_laws
+from calendar_env.evaluation.engine.grid import MOST_UNITS, Grid
+from calendar_env.evaluation.engine.lattice import any_depletions, telling_offers
+from calendar_env.evaluation.engine.laws import CHANCE, NO_ATOMS, item_laws
+from calendar_env.evaluation.engine.recursion import FEW_ATOMS, ItemRecursion
+from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.support.arrays import distinct_rows
+from calendar_env.support.errors import TooLargeError
 from policies.values.joint import JointRecursion
 
 Recursion = ItemRecursion | JointRecursion

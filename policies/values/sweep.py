@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from calendar_env.arrays import Floats
-from calendar_env.offers import Offer
-from calendar_env.schedule import Calendar, Schedule
+from calendar_env.problem.calendars import Calendar, Schedule
+from calendar_env.problem.offers import Offer
+from calendar_env.support.arrays import Floats
 from policies.values.backward import BackwardValues
 from policies.values.recursions import Recursion
 

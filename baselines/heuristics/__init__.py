@@ -1,0 +1,1 @@
+"""Dynamic policies for instances of any size."""

@@ -1,0 +1,1 @@
+"""Calendars that need no LP."""

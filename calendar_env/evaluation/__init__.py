@@ -1,0 +1,1 @@
+"""A policy's revenue: by sampling, and without."""

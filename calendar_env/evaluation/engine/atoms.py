@@ -1,0 +1,148 @@
+"""The engine's compiled steps, for demand that has a few values.
+
+Arrays of probabilities or values hold the items' own arrays, laid end to end. A window is the
+range of an item's levels, short of the last, that carry probability.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calendar_env.evaluation.engine.grid import shift
+from calendar_env.evaluation.engine.laws import CHANCE, ITEM, PRICE, QUANTITY
+from calendar_env.support.arrays import Floats, Ints, inlined, vectorized
+
+NEGLIGIBLE = 1e-22
+
+
+class Layout(NamedTuple):
+    first: Ints  # where each item's levels start, and where the last one's end
+    tops: Floats
+    steps: Floats
+
+
+@inlined
+def _add_gain(
+    atom: Floats, values: Floats, top: float, step: float, low: int, gains: Floats
+) -> None:
+    """From level `low` on, add the atom's revenue less the value it uses up, times its chance."""
+    quantity, price, chance = atom[QUANTITY], atom[PRICE], atom[CHANCE]
+    whole, fraction = shift(quantity, top, step, len(values))
+    served = min(max(len(values) - whole - 1 - low, 0), len(gains))
+    here, near, far = values[low:], values[low + whole :], values[low + whole + 1 :]
+    for level in range(served):
+        after = near[level] + fraction * (far[level] - near[level])
+        gains[level] += chance * (price * quantity + after - here[level])
+    for level in range(served, min(len(gains), len(here) - 1)):
+        sold = min(quantity, top - step * (low + level))
+        gains[level] += chance * (price * sold + values[len(values) - 1] - here[level])
+
+
+@vectorized
+def back(values: Floats, atoms: Floats, layout: Layout) -> Floats:
+    """The values one period earlier."""
+    first, tops, steps = layout
+    earlier = values.copy()
+    for atom in atoms:
+        item = int(atom[ITEM])
+        start, stop = first[item], first[item + 1]
+        _add_gain(atom, values[start:stop], tops[item], steps[item], 0, earlier[start:stop])
+    return earlier
+
+
+@vectorized
+def expected_gains(
+    mass: Floats, windows: Ints, values: Floats, atoms: Floats, layout: Layout
+) -> Floats:
+    """What each atom adds to expected revenue."""
+    first, tops, steps = layout
+    expected, room = np.empty(len(atoms)), np.empty(len(mass))
+    for index, atom in enumerate(atoms):
+        item = int(atom[ITEM])
+        start, low = first[item], windows[item, 0]
+        gains, own = room[: windows[item, 1] - low], mass[start + low :]
+        gains[:] = 0
+        _add_gain(atom, values[start : first[item + 1]], tops[item], steps[item], low, gains)
+        total = 0.0
+        for level in range(len(gains)):
+            total += own[level] * gains[level]
+        expected[index] = total
+    return expected
+
+
+@vectorized
+def gains_at(
+    places: Floats, values: Floats, atoms: Floats, ends: Ints, layout: Layout, found: Floats
+) -> None:
+    """What each group of atoms adds, at each position. Groups are of one item, and stop at `ends`.
+
+    `places` has a row for each item, and `found` one for each group.
+    """
+    first, tops, steps = layout
+    start, item, low, gains = 0, -1, 0, np.zeros(1)
+    for group, stop in enumerate(ends):
+        if atoms[start, ITEM] != item:
+            item = int(atoms[start, ITEM])
+            low = int(places[item].min())
+            gains = np.empty(int(places[item].max()) - low + 2)
+        gains[:] = 0
+        for atom in atoms[start:stop]:
+            own = values[first[item] : first[item + 1]]
+            _add_gain(atom, own, tops[item], steps[item], low, gains)
+        for column, place in enumerate(places[item]):
+            level = int(place) - low
+            slope = gains[level + 1] - gains[level]
+            found[group, column] = gains[level] + (place - int(place)) * slope
+        start = stop
+
+
+@inlined
+def _pour(old: Floats, weight: float, own: Floats, offset: int) -> None:
+    """Add `weight` times `old` from level `offset` on. What passes the last level stays there."""
+    inside, target = min(max(len(own) - 1 - offset, 0), len(old)), own[offset:]
+    for level in range(inside):
+        target[level] += weight * old[level]
+    spilt = 0.0
+    for level in range(inside, len(old)):
+        spilt += old[level]
+    own[len(own) - 1] += weight * spilt
+
+
+@vectorized
+def advance(
+    mass: Floats, windows: Ints, revenues: Floats, atoms: Floats, periods: int, layout: Layout
+) -> None:
+    """Move the probabilities on by `periods`, in place, and add up each item's revenue."""
+    first, tops, steps = layout
+    room, start = np.empty(len(mass)), 0
+    while start < len(atoms):
+        item, stop, idle = int(atoms[start, ITEM]), start, 1.0
+        while stop < len(atoms) and atoms[stop, ITEM] == item:
+            idle -= atoms[stop, CHANCE]
+            stop += 1
+        own, top, step = mass[first[item] : first[item + 1]], tops[item], steps[item]
+        low, high = windows[item]
+        for _ in range(periods):
+            if low == high:
+                break
+            old, live, farthest = room[: high - low], own[low:high], 0
+            for level in range(len(old)):
+                old[level] = live[level]
+                live[level] *= max(idle, 0.0)
+            for atom in atoms[start:stop]:
+                quantity, sales = atom[QUANTITY], 0.0
+                for level in range(len(old)):
+                    sales += old[level] * min(quantity, top - step * (low + level))
+                revenues[item] += atom[CHANCE] * atom[PRICE] * sales
+                whole, fraction = shift(quantity, top, step, len(own))
+                _pour(old, atom[CHANCE] * (1 - fraction), own, low + whole)
+                if fraction:
+                    _pour(old, atom[CHANCE] * fraction, own, low + whole + 1)
+                farthest = max(farthest, whole + 1)
+            high = min(high + farthest, len(own) - 1)
+            while low < high and own[low] < NEGLIGIBLE:
+                own[low], low = 0, low + 1
+            while low < high and own[high - 1] < NEGLIGIBLE:
+                own[high - 1], high = 0, high - 1
+        windows[item, 0], windows[item, 1] = low, high
+        start = stop

@@ -1,0 +1,67 @@
+"""A static policy's revenue, without sampling."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calendar_env.evaluation.joint_stock import totals_jointly
+from calendar_env.evaluation.per_item import totals_by_item
+from calendar_env.evaluation.rollouts import schedule_of
+from calendar_env.files.loading import Source, load_instance
+from calendar_env.support.arrays import Floats, frozen, share
+from calendar_env.support.errors import NotApplicableError
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """The result of `expected_outcome`. The arrays have an entry for each item.
+
+    Attributes:
+        error: 0 if the result is exact. Otherwise an estimate, on the safe side, of how far off
+            `revenue` may be.
+    """
+
+    revenue: float
+    item_revenues: Floats
+    sell_through: Floats
+    sellout_chance: Floats
+    error: float = 0.0
+
+    @property
+    def exact(self) -> bool:
+        return self.error == 0
+
+
+def expected_outcome(instance: Source, policy: Any) -> Expectation:
+    """What a static policy or a plain calendar earns and sells, item by item.
+
+    A randomized policy is averaged over its own draws too. Under dynamic substitution this raises
+    `TooLargeError` when the joint stock has too many states.
+    """
+    instance = load_instance(instance)
+    schedule = schedule_of(instance, policy)
+    if schedule is None:
+        raise NotApplicableError(
+            "policy: only a static policy or a plain calendar can be evaluated without sampling; "
+            "use evaluate for one that looks at stock"
+        )
+    totals = totals_by_item if instance.separates else totals_jointly
+    revenues, sales, sold_out, errors = totals(instance, schedule)
+    shares = np.minimum([share(sales, instance.stock), sold_out], 1)
+    return Expectation(
+        float(revenues.sum()),
+        frozen(revenues),
+        frozen(shares[0]),
+        frozen(shares[1]),
+        float(errors.sum()),
+    )
+
+
+def expected_revenue(instance: Source, policy: Any) -> float:
+    """The revenue of `expected_outcome`.
+
+    >>> round(expected_revenue("high_to_low", [[0], [1]]), 9)
+    1.61
+    """
+    return expected_outcome(instance, policy).revenue

@@ -1,0 +1,143 @@
+"""Play any kind of policy through whole episodes."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from calendar_env.actions import make_actions
+from calendar_env.dynamics import Market
+from calendar_env.policy import Policy, StaticPolicy
+from calendar_env.problem.calendars import Schedule, checked_schedule, draw
+from calendar_env.problem.instance import Instance
+from calendar_env.support.arrays import Bools, Floats, Ints, Keys
+from calendar_env.support.errors import InputError
+from calendar_env.support.streams import episode_keys, policy_keys
+
+MOST_EPISODES_AT_ONCE = 16_384
+MOST_CELLS_AT_ONCE = 2_000_000  # episodes times products
+
+# Given the market, the offers on show and the row of them that each episode gets.
+Decide = Callable[[Market], tuple[Bools | None, Ints]]
+
+
+class Player(NamedTuple):
+    """A policy of any kind, reduced to what a rollout needs."""
+
+    start: Callable[[Keys], Decide]  # takes the policy's keys for a batch of episodes
+    batch: int
+
+
+def _overrides(policy: object, base: type, method: str) -> bool:
+    return getattr(type(policy), method) is not getattr(base, method)
+
+
+def schedule_of(instance: Instance, policy: Any) -> Schedule | None:
+    """The schedule of a static policy or a plain calendar. None for any other policy."""
+    if isinstance(policy, StaticPolicy):
+        if policy.instance is instance:
+            return policy.schedule
+        return checked_schedule(instance, policy.schedule)
+    if callable(policy) or hasattr(policy, "act") or hasattr(policy, "predict"):
+        return None
+    return checked_schedule(instance, policy)
+
+
+def played_schedule(instance: Instance, policy: Any) -> Schedule | None:
+    """`schedule_of`, unless the policy has an `act` of its own, which might not keep to it."""
+    own_act = isinstance(policy, Policy) and _overrides(policy, Policy, "act")
+    return None if own_act else schedule_of(instance, policy)
+
+
+def following(instance: Instance, schedule: Schedule) -> Player:
+    def start(keys: Keys) -> Decide:
+        def decide(market: Market) -> tuple[Bools, Ints]:
+            lottery = schedule[market.period]
+            return instance.family.masks(list(lottery)), draw(lottery, keys, market.period)
+
+        return decide
+
+    return Player(start, _batch_size(instance))
+
+
+def _batch_size(instance: Instance) -> int:
+    return min(MOST_EPISODES_AT_ONCE, max(1, MOST_CELLS_AT_ONCE // instance.n_products))
+
+
+def _in_batches(instance: Instance, policy: Policy) -> Player:
+    def decide(market: Market) -> tuple[Bools, Ints]:
+        stock, _ = policy.read(market.observe())
+        offers = np.array(policy.offers(stock, market.period), dtype=bool, order="C")
+        decoded = flags.decode(offers, len(stock))
+        if decoded.trimmed.any():
+            illegal = offers[decoded.trimmed.argmax()]
+            instance.family.checked(np.flatnonzero(illegal), f"{type(policy).__name__}.offers")
+        return offers, decoded.rows
+
+    def start(keys: Keys) -> Decide:
+        policy.begin(keys)
+        policy._batch = None  # a later `act` must begin afresh
+        return decide
+
+    flags = make_actions(instance, "multi-binary")
+    return Player(start, _batch_size(instance))
+
+
+def _one_by_one(instance: Instance, policy: Any) -> Player:
+    """For a policy that may keep state within an episode, and knows nothing of batches."""
+    actions = policy.actions if isinstance(policy, Policy) else make_actions(instance)
+    reset = getattr(policy, "reset", None)
+    seeded = reset is not None and "seed" in inspect.signature(reset).parameters
+
+    def decide(market: Market) -> tuple[Bools | None, Ints]:
+        observation = market.observe()[0]
+        if hasattr(policy, "act"):
+            action = policy.act(observation)
+        elif hasattr(policy, "predict"):
+            action, _ = policy.predict(observation, deterministic=True)
+        else:
+            action = policy(observation)
+        return actions.decode(action)[:2]
+
+    def start(keys: Keys) -> Decide:
+        if reset is not None:
+            reset(**({"seed": int(keys[0]) >> 32} if seeded else {}))
+        return decide
+
+    return Player(start, 1)
+
+
+def as_player(instance: Instance, policy: Any) -> Player:
+    if inspect.isclass(policy):
+        raise InputError(f"policy: {policy.__name__} is a class; make a policy from it first")
+    if isinstance(policy, Policy):
+        planned = getattr(policy, "instance", instance)
+        if planned.periods != instance.periods or not np.array_equal(
+            planned.item_of, instance.item_of
+        ):
+            raise InputError(f"policy: it was made for {planned!r}, which is not like {instance!r}")
+        if _overrides(policy, Policy, "act"):
+            return _one_by_one(instance, policy)
+        if not isinstance(policy, StaticPolicy) and _overrides(policy, Policy, "offers"):
+            return _in_batches(instance, policy)
+    schedule = schedule_of(instance, policy)
+    return _one_by_one(instance, policy) if schedule is None else following(instance, schedule)
+
+
+def play_out(market: Market, decide: Decide) -> Iterator[Floats]:
+    """Play the market's remaining periods, and yield the revenues of each."""
+    while market.period < market.instance.periods:
+        yield market.step(*decide(market), report=False)[0]
+
+
+def batches(
+    instance: Instance, policy: Any, episodes: int, seed: int
+) -> Iterator[tuple[slice, Market, Iterator[Floats]]]:
+    """For each batch of a seed's episodes: their numbers, their market, and its `play_out`."""
+    player = as_player(instance, policy)
+    for first in range(0, episodes, player.batch):
+        keys = episode_keys(seed, first, min(player.batch, episodes - first))
+        market = Market(instance, keys)
+        periods = play_out(market, player.start(policy_keys(keys)))
+        yield slice(first, first + len(keys)), market, periods

@@ -1,0 +1,1 @@
+"""Reading a sales history. Needs the `fit` extra."""

@@ -1,0 +1,136 @@
+"""Which of a sales table's columns is which."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from calendar_env.files.text import folded
+from calendar_env.support.errors import InputError, suggestion
+
+# Each role's usual names, from the surest to the loosest.
+USUAL_NAMES = {
+    "date": [
+        r"(.* )?week (ending|ended|end|starting|start|beginning|commencing|of)( date)?",
+        r"(sales? |order |transaction |invoice |week )?date|day|ds|datum|fecha|data",
+        r"(iso |year |fiscal )?(week|wk)( (no|nr|num|number|id))?|woche|kw|semaine|semana|period",
+        r".*\bdate\b.*",
+    ],
+    "price": [
+        r"((unit|own|shelf|selling|sell|sale|sales|retail|avg|average) )*price( per unit| each)?",
+        r"asp( current year)?|preis|prix|precio|prezzo|preço|prijs",
+        r"(?!.*(rival|comp|other|list|regular|base|cost|total)).*\bprice\b.*",
+    ],
+    "units": [
+        r"(total )?(units|quantity|qty|volume)( sold)?|unit sales"
+        r"|(sales|sold) (units|qty|quantity|volume)",
+        r"total .+ and .+ units|units? total|sold|demand|move"
+        r"|menge|absatz|quantité|cantidad|unidades|aantal",
+        r"(.* )?(units|quantity|qty)( sold)?",
+        r"sales",
+    ],
+    "stockout": [r"(is )?(stock ?outs?|out of stock|oos|sold ?out)( flag)?"],
+    "year": [r"(fiscal |iso )?year|jahr"],
+}
+SERIES_NAMES = (
+    r"(series|sku|upc|ean|item|product|article|artikel|produkt|produit|brand|store|shop|outlet"
+    r"|location|market|region|geography|channel|type|name)( (id|name|code|no|number))?"
+)
+FEATURE_NAMES = r"(display|feature|promo|promotion|holiday)s?|(rival|competitor|comp)s? price"
+NEEDED = ("date", "price", "units")
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The columns that the user named. Any other is recognised by its usual names."""
+
+    date: str | None = None
+    price: str | None = None
+    units: str | None = None
+    stockout: str | None = None
+    group: str | None = None
+    by: Sequence[str] | None = None
+    features: Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Places in `header`."""
+
+    header: list[str]
+    roles: dict[str, int]
+    by: list[int]
+    features: list[int]
+
+    @property
+    def used(self) -> list[int]:
+        return sorted({*self.roles.values(), *self.by, *self.features})
+
+    def describe(self) -> str:
+        named = [(role, [place]) for role, place in self.roles.items()]
+        named += [("series by", self.by), ("features", self.features)]
+        return "; ".join(
+            f"{role}: {', '.join(self.header[place] for place in places)}"
+            for role, places in named
+            if places
+        )
+
+
+def _words(name: str) -> str:
+    """ "UnitPrice (EUR)" and "unit_price" are both "unit price"."""
+    name = re.sub(r"\(.*?\)|\[.*?\]", " ", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name))
+    return " ".join(re.sub(r"[\W_]+", " ", folded(name)).split())
+
+
+def find_named(header: list[str], name: str, flag: str) -> int:
+    for spelling in (str.strip, folded, _words):
+        places = [place for place, cell in enumerate(header) if spelling(cell) == spelling(name)]
+        if len(places) > 1:
+            raise InputError(
+                f"{flag}: {len(places)} columns are named {name!r}; rename all but one"
+            )
+        if places:
+            return places[0]
+    raise InputError(
+        f"{flag}: there is no column {name!r}; {suggestion(name, filter(None, header))}"
+    )
+
+
+def _matching(header: list[str], pattern: str, taken: set[int]) -> list[int]:
+    fits = (
+        re.fullmatch(pattern, _words(name)) or re.fullmatch(pattern, _words(name.lower()))
+        for name in header
+    )
+    return [place for place, match in enumerate(fits) if match and place not in taken]
+
+
+def find_columns(
+    cells: Sequence[object], wanted: Wanted, needed: Sequence[str] = NEEDED
+) -> Columns:
+    """Raises `InputError` if `cells` is not a header with all that is `needed`."""
+    header = ["" if cell is None else str(cell).strip() for cell in cells]
+    roles = {
+        role: find_named(header, name, f"--{role}")
+        for role in (*NEEDED, "stockout", "group")
+        if (name := getattr(wanted, role)) is not None
+    }
+    by = [find_named(header, name, "--by") for name in wanted.by or ()]
+    features = [find_named(header, name, "--feature") for name in wanted.features or ()]
+    named = [place for role, place in roles.items() if role != "group"] + by + features
+    if twice := [place for place in named if named.count(place) > 1]:
+        raise InputError(f"the column {header[twice[0]]!r} is given two roles")
+    taken = {*named, *roles.values()}
+    for role, patterns in USUAL_NAMES.items():
+        found = next(filter(None, (_matching(header, each, taken) for each in patterns)), [])
+        if role in roles or (not found and role not in needed):
+            continue
+        if len(found) != 1:
+            choices = ", ".join(repr(header[place]) for place in found or range(len(header)))
+            cause = "several columns could be" if found else "no column looks like"
+            raise InputError(f"{cause} the {role}; name one of {choices:.400} with --{role}")
+        roles[role] = found[0]
+        taken.add(found[0])
+    if wanted.by is None:
+        by = _matching(header, SERIES_NAMES, taken)
+    if wanted.features is None:
+        features = _matching(header, FEATURE_NAMES, taken)
+    return Columns(header, roles, by, features)

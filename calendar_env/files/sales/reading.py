@@ -1,0 +1,164 @@
+"""From a sales file to a weekly history for each series."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import pandas as pd
+
+from calendar_env.files.sales.columns import Wanted, find_columns
+from calendar_env.files.sales.dates import ORDERS
+from calendar_env.files.sales.rows import parse_rows
+from calendar_env.files.sales.sheets import read_sheet
+from calendar_env.files.sales.weeks import (
+    DUPLICATE_RULES,
+    WEEKDAYS,
+    History,
+    Timeline,
+    combine,
+    find_timeline,
+    weekly_histories,
+)
+from calendar_env.files.text import PathLike
+from calendar_env.support import limits
+from calendar_env.support.errors import InputError, one_of, whole_number
+from calendar_env.support.validation import inside
+
+Names = str | Sequence[str] | None
+
+
+class Layout(NamedTuple):
+    """How the sales were written, which a file of future features is taken to follow."""
+
+    timeline: Timeline
+    last_week: int
+    date: str
+    by: tuple[str, ...]
+    decimal: str | None
+    date_order: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Sales:
+    """The result of `read_sales`.
+
+    Attributes:
+        failed: For each series that could not be read, the reason.
+        notes: How the file was read.
+    """
+
+    histories: tuple[History, ...]
+    failed: dict[str, str]
+    notes: tuple[str, ...]
+    _layout: Layout = field(repr=False)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """The usable weeks: series, period, price, units and the features."""
+        parts = [
+            pd.concat([each.labels.rename("period"), each.table, each.features], axis=1)
+            for each in self.histories
+        ]
+        names = [each.name for each in self.histories]
+        return (
+            pd.concat(parts, keys=names, names=["series"])
+            .reset_index("series")
+            .reset_index(drop=True)
+        )
+
+
+def name_of(source: PathLike | pd.DataFrame) -> str:
+    return "the table" if isinstance(source, pd.DataFrame) else str(source)
+
+
+def read_sales(
+    source: PathLike | pd.DataFrame,
+    *,
+    date: str | None = None,
+    price: str | None = None,
+    units: str | None = None,
+    by: Names = None,
+    features: Names = None,
+    stockout: str | None = None,
+    group: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    duplicates: str | None = None,
+    week_ends: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Sales:
+    """Read CSV, TSV, xlsx or a DataFrame. Columns that are not named are recognised if they can be.
+
+    Args:
+        by: The columns that tell series apart.
+        stockout: A column that marks weeks in which stock ran out.
+        group: A column whose values are groups of series that share a price.
+        decimal: "." or ",".
+        date_order: "dmy", "mdy" or "ymd".
+        duplicates: "sum", "first" or "last", for differing rows of one series and date.
+        week_ends: The weekday, such as "sunday", up to which daily rows are summed.
+    """
+    week_ends = week_ends and week_ends.lower()
+    for name, value, known in [
+        ("--decimal", decimal, ".,"),
+        ("--date-order", date_order, ORDERS),
+        ("--duplicates", duplicates, DUPLICATE_RULES),
+        ("--week-ends", week_ends, WEEKDAYS),
+    ]:
+        if value is not None:
+            one_of(name, value, known)
+    by, features = ([each] if isinstance(each, str) else each for each in (by, features))
+    wanted = Wanted(date, price, units, stockout, group, by, features)
+    with inside(name_of(source)):
+        found = read_sheet(source, partial(find_columns, wanted=wanted), encoding, sheet)
+        rows, columns = parse_rows(found, decimal, date_order), found.columns
+        timeline = find_timeline(rows, week_ends)
+        whole_number("the count of series", rows.table["series"].nunique(), 1, limits.SERIES)
+    table = rows.table[~rows.table["series"].isin(rows.faults)]
+    histories, failed = weekly_histories(table, rows.features, timeline, duplicates)
+    failed = rows.faults | failed
+    if group:
+        histories, failed = _by_group(histories, failed, rows.table)
+    if not histories:
+        raise InputError(f"{name_of(source)}: {first_failure(failed)}")
+    notes = [f"columns used: {columns.describe()}", *rows.notes]
+    if timeline.daily:
+        notes.append(
+            f"daily rows were summed to weeks that end on "
+            f"{WEEKDAYS[timeline.offset - 1].title()}; see --week-ends"
+        )
+    keys = [columns.roles["group"]] if group else columns.by
+    date, *names = (columns.header[place] for place in [columns.roles["date"], *keys])
+    last_week = int(timeline.weeks(table["day"].max()))
+    layout = Layout(timeline, last_week, date, tuple(names), decimal, date_order)
+    histories.sort(key=lambda history: (history.name.casefold(), history.name))
+    return Sales(tuple(histories), failed, tuple(notes), layout)
+
+
+def _by_group(
+    histories: list[History], failed: dict[str, str], table: pd.DataFrame
+) -> tuple[list[History], dict[str, str]]:
+    """A group fails with any of its members, as without one it would understate its demand."""
+    groups: dict[str, list[str]] = {}
+    for name, group in table[["series", "group"]].drop_duplicates().to_numpy():
+        groups.setdefault(name, []).append(group or name)
+    failed = failed | {
+        name: f"it is in several groups, such as {own[0]!r} and {own[1]!r}; see --by"
+        for name, own in groups.items()
+        if len(own) > 1
+    }
+    lost = {group: f"{name}: {why}" for name, why in failed.items() for group in groups[name]}
+    members: dict[str, list[History]] = {}
+    for history in histories:
+        members.setdefault(groups[history.name][0], []).append(history)
+    return [combine(name, parts) for name, parts in members.items() if name not in lost], lost
+
+
+def first_failure(failed: dict[str, str]) -> str:
+    name, reason = next(iter(failed.items()))
+    return (
+        reason
+        if len(failed) == 1
+        else f"none of the {len(failed)} series can be used; {name}: {reason}"
+    )

@@ -1,0 +1,167 @@
+"""A sheet's cells as typed rows: series, day, price, units and features."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calendar_env.files.sales.dates import parse_dates, week_ending
+from calendar_env.files.sales.numbers import (
+    BLANKS,
+    UNREADABLE,
+    decimal_mark,
+    parse_numbers,
+    shown_mark,
+)
+from calendar_env.files.sales.sheets import Sheet
+from calendar_env.files.text import folded
+from calendar_env.support.arrays import Floats, Ints
+from calendar_env.support.errors import InputError
+
+ONLY_SERIES = "all"
+MOST_LEVELS = 30  # of a feature that is text
+TOTALS = {"total", "totals", "grand total", "sum", "subtotal", "summe", "gesamt"}
+
+
+@dataclass
+class Rows:
+    """`table` has the columns series, day and, where the sheet has them, the other roles.
+
+    Attributes:
+        features: A column for each feature, indexed like `table`.
+        dated: False if days stand for plain week numbers.
+        faults: For each series with a cell that cannot be read, the first such.
+    """
+
+    table: pd.DataFrame
+    features: pd.DataFrame
+    dated: bool
+    faults: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def _distinct(column: pd.Series) -> tuple[Ints, list[Any]]:
+    """Each cell's place among the distinct cells, the last of which is a blank."""
+    codes, cells = pd.factorize(column.to_numpy(dtype=object))
+    return codes, [*cells, ""]
+
+
+def _as_name(cell: object) -> str:
+    whole = isinstance(cell, float) and cell.is_integer()
+    return " ".join((f"{cell:.0f}" if whole else str(cell)).split())
+
+
+def _names(codes: Ints, cells: list[Any]) -> pd.Categorical:
+    """Spellings that differ in case or spacing are one name, shown in its commonest spelling."""
+    names, uses = [_as_name(cell) for cell in cells], Counter[str]()
+    for name, count in zip(
+        names, np.bincount(codes % len(cells), minlength=len(cells)), strict=True
+    ):
+        uses[name] += count
+    commonest = {folded(name): name for name in sorted(uses, key=lambda name: (uses[name], name))}
+    place, shown = pd.factorize(np.array([commonest[folded(name)] for name in names], dtype=object))
+    return pd.Categorical.from_codes(place[codes], shown)
+
+
+def _joined(parts: Sequence[pd.Categorical], length: int) -> pd.Categorical:
+    if not parts:
+        return pd.Categorical.from_codes(np.zeros(length, dtype=int), [ONLY_SERIES])
+    codes, combinations = pd.MultiIndex.from_arrays(parts).factorize()
+    names: dict[str, None] = {}
+    for combination in combinations:
+        name = " / ".join(each or "(blank)" for each in combination)
+        names[name if name not in names else f"{name} ({len(names)})"] = None
+    return pd.Categorical.from_codes(codes, list(names))
+
+
+def parse_rows(sheet: Sheet, decimal: str | None, date_order: str | None) -> Rows:
+    columns, index = sheet.columns, sheet.cells.index
+    header, roles = columns.header, columns.roles
+    distinct = {place: _distinct(sheet.cells[place]) for place in columns.used}
+    numeric = [roles[role] for role in ("price", "units", "stockout") if role in roles]
+    shown = {shown_mark(distinct[place][1]) for place in numeric + columns.features}
+    elsewhere = {mark for mark in shown if mark}
+    numbers: dict[int, Floats] = {}
+    for place in numeric + columns.features:
+        codes, cells = distinct[place]
+        point = decimal or decimal_mark(header[place], cells, elsewhere, sheet.delimiter)
+        flags = place not in (roles.get("price"), roles.get("units"))
+        numbers[place] = parse_numbers(cells, point, flags)[codes]
+    codes, cells = distinct[roles["date"]]
+    days, dated = parse_dates(header[roles["date"]], cells[:-1], date_order)
+    days = np.append(days, np.nan)[codes]
+    if not dated and "year" in roles and not np.nanmax(days) > 7 * 53:
+        codes, cells = distinct[roles["year"]]
+        pairs, pair_of = np.unique(
+            np.nan_to_num([parse_numbers(cells, ".")[codes], days / 7]).T,
+            axis=0,
+            return_inverse=True,
+        )
+        days, dated = np.array([week_ending(*pair) for pair in pairs])[pair_of.ravel()], True
+
+    table = pd.DataFrame({"day": days}, index)
+    table["series"] = _joined([_names(*distinct[place]) for place in columns.by], len(index))
+    if "group" in roles:
+        table["group"] = _names(*distinct[roles["group"]])
+    for role in roles.keys() & {"price", "units", "stockout"}:
+        table[role] = numbers[roles[role]]
+    rows = Rows(table, pd.DataFrame(index=index), dated, notes=list(sheet.notes))
+    data = _data_rows(
+        sheet, table, [numbers[place] for place in numeric or columns.features], rows.notes
+    )
+    unreadable = {roles["date"]: np.isnan(days)} | {
+        place: numbers[place] == UNREADABLE for place in numeric
+    }
+    for place in columns.features:
+        wrong, filled = (
+            (numbers[place][data] == UNREADABLE).sum(),
+            (~np.isnan(numbers[place][data])).sum(),
+        )
+        if 2 * wrong > filled:
+            rows.features = rows.features.join(
+                _levels(header[place], _names(*distinct[place]), data, index)
+            )
+        else:
+            rows.features[header[place]], unreadable[place] = (
+                numbers[place],
+                numbers[place] == UNREADABLE,
+            )
+    for place, wrong in unreadable.items():
+        what = "a date or a week number" if place == roles["date"] else "a number"
+        for row, series in table["series"][wrong & data].drop_duplicates().items():
+            cell = sheet.cells[place][row] or ""
+            rows.faults.setdefault(
+                series, f"row {row}: {header[place]}: {cell!r:.40} is not {what}"
+            )
+    rows.table, rows.features = table[data], rows.features[data]
+    if rows.table.empty:
+        raise InputError(f"{header[roles['date']]}: no row has a date or a week number")
+    return rows
+
+
+def _data_rows(sheet: Sheet, table: pd.DataFrame, numbers: list[Floats], notes: list[str]) -> Any:
+    """Flags for the rows that are not empty, totals, footnotes or repeats of the header."""
+    undated = np.isnan(table["day"].to_numpy())
+    aside = undated & ~np.isfinite(numbers).reshape(-1, len(undated)).any(axis=0)
+    words = sheet.cells[undated].fillna("").astype(str)
+    says_total = words.map(lambda cell: folded(cell).rstrip(":") in TOTALS).any(axis=1)
+    empty = words.map(lambda cell: not cell.strip()).all(axis=1)
+    aside[undated] |= says_total.to_numpy(dtype=bool)
+    if count := int(aside.sum() - empty.sum()):
+        notes.append(f"rows of totals, notes or repeated headers passed over: {count:,}")
+    return ~aside
+
+
+def _levels(name: str, names: pd.Categorical, data: Any, index: pd.Index) -> pd.DataFrame:
+    """A feature of text, such as the name of a holiday, as a column of flags for each value."""
+    levels = sorted(level for level in set(names[data]) if folded(level) not in BLANKS)
+    if len(levels) > MOST_LEVELS:
+        raise InputError(
+            f"--feature: {name!r} is text with more than {MOST_LEVELS} different values"
+        )
+    return pd.DataFrame(
+        {f"{name}={folded(level)}": 1.0 * (names == level) for level in levels}, index
+    )

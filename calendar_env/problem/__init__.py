@@ -1,0 +1,1 @@
+"""What is sold, and to whom: the instance, its offers, its calendars and its demand."""

@@ -1,0 +1,1 @@
+"""Demand models: what customers ask for in one period, given the offer."""

@@ -1,0 +1,214 @@
+"""What the rest of the library asks of a demand model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from calendar_env.problem.demand.quantities import FiniteQuantity, Quantity
+from calendar_env.problem.offers import OfferFamily, as_offer
+from calendar_env.support import limits
+from calendar_env.support.arrays import Bools, Floats, Ints, distinct_rows, sums_by
+from calendar_env.support.errors import InputError, TooLargeError
+from calendar_env.support.fields import Record, check_total
+
+
+class Outcomes(NamedTuple):
+    """A finite distribution of demand. Probability left over is no demand."""
+
+    probabilities: Floats
+    quantities: Floats  # a row per outcome, a column per product
+
+
+class Requests(NamedTuple):
+    """One period's demand in a batch of episodes, sorted by episode and then by product."""
+
+    episode: Ints
+    product: Ints
+    quantity: Floats
+
+    @classmethod
+    def of(cls, quantities: Floats | Bools) -> "Requests":
+        """From a matrix with a row per episode and a column per product."""
+        cells = np.flatnonzero(quantities.astype(bool, copy=False))  # far quicker than on floats
+        episode, product = np.divmod(cells, quantities.shape[1])
+        return cls(episode, product, quantities[episode, product].astype(float, copy=False))
+
+
+class Part(NamedTuple):
+    """A random demand for an item, and the price that it pays."""
+
+    quantity: Quantity
+    price: float
+
+
+def coin(chance: float, amount: float, price: float) -> Part:
+    """A demand that is either there or not."""
+    return Part(FiniteQuantity(np.array([1 - chance, chance]), np.array([0, amount])), price)
+
+
+class RatioForm(NamedTuple):
+    """Mean demand for product j in offer S is `rates[j] / (base + sum(weights[S]))`."""
+
+    rates: Floats
+    weights: Floats
+    base: float
+
+
+class Demand(Record, ABC):
+    """One period's demand, given the offer.
+
+    To add a model, subclass this and write `outcomes`. Everything else derives from it, and the
+    built-in models override it only for speed. Offers arrive as one flag per product.
+
+    Attributes:
+        separable: A product's demand is the same whatever else is offered.
+        substitutable: Assumption 1 holds by construction.
+        single_units: A product is demanded one unit at a time.
+        one_customer: At most one product is demanded in a period.
+    """
+
+    separable: ClassVar[bool] = False
+    substitutable: ClassVar[bool] = False
+    single_units: ClassVar[bool] = False
+    one_customer: ClassVar[bool] = False
+
+    @abstractmethod
+    def outcomes(self, offer: Bools) -> Outcomes:
+        """The joint distribution of the quantities demanded when customers see `offer`."""
+
+    def check(self, family: OfferFamily) -> None:
+        """Raise `InputError` if the model does not fit these products and offers."""
+        for offer in family.listed_masks:
+            field = f"outcomes of offer {list(as_offer(offer))}"
+            probabilities, quantities = map(np.asarray, self.outcomes(offer))
+            if probabilities.ndim != 1 or quantities.shape != (len(probabilities), len(offer)):
+                raise InputError(f"{field}: needs a row per probability and a column per product")
+            numbers = np.append(probabilities, quantities)
+            if not (np.isfinite(numbers) & (numbers >= 0)).all():
+                raise InputError(f"{field}: holds a negative, infinite or NaN number")
+            if quantities[:, ~offer].any():
+                raise InputError(f"{field}: has demand for a product that is not offered")
+            check_total(field, "probabilities", probabilities.sum())
+
+    def joint(self, offer: Bools, budget: int = limits.OUTCOMES) -> Outcomes:
+        """`outcomes` as float arrays. Continuous demand is cut into about `budget` outcomes."""
+        return Outcomes(*(np.asarray(part, dtype=float) for part in self.outcomes(offer)))
+
+    def is_sliced(self, offer_size: int, budget: int) -> bool:
+        """Whether `joint` only approximates the demand for an offer of this size."""
+        return False
+
+    def capped(self, offer: Bools, caps: Floats, budget: int) -> tuple[Outcomes, bool]:
+        """`joint`, where demand past each product's cap may be cut to it; and if it is exact."""
+        return self.joint(offer, budget), not self.is_sliced(int(offer.sum()), budget)
+
+    def parts(self, offer: Bools, item_of: Ints, prices: Floats) -> dict[int, list[Part]] | None:
+        """Each item's demand as a sum of independent parts, if `outcomes` are too many to list."""
+        return None
+
+    def keeps_items_apart(self, item_of: Ints) -> bool:
+        """Whether an item's demand is the same whatever is offered of the other items."""
+        return self.separable
+
+    def marginal(self, offer: Bools, products: Ints) -> Outcomes:
+        """The distribution of demand for some of the offered products, a column for each."""
+        probabilities, quantities = self.joint(offer)
+        return Outcomes(probabilities, quantities[:, products])
+
+    def mean(self, offers: Bools) -> Floats:
+        """Expected demand per product, the paper's q(i, j, S), a row for each offer."""
+        return np.array([np.dot(*self.joint(offer)) for offer in offers]).reshape(offers.shape)
+
+    def peak(self, offer: Bools) -> Floats:
+        """The most that can be demanded of each product."""
+        probabilities, quantities = self.joint(offer)
+        return quantities[probabilities > 0].max(axis=0, initial=0)
+
+    def ratio_form(self) -> RatioForm | None:
+        """The structure that finds the best offer exactly at any size, if the model has it."""
+        return None
+
+    def has_few_outcomes(self, offer_size: int) -> bool:
+        """Whether one random number and a table of `outcomes` are the way to sample."""
+        return True
+
+    def channels(self, family: OfferFamily) -> Ints:
+        """Which of a period's random numbers `sample` takes."""
+        return np.zeros(1, dtype=np.int64)
+
+    def sample(self, offers: Bools, rows: Ints, uniforms: Floats) -> Requests:
+        """Demand in each episode e, which sees `offers[rows[e]]` and draws `uniforms[e]`."""
+        seen, place = distinct_rows(offers)
+        demanded = np.zeros((len(rows), offers.shape[1]))
+        for number, offer in enumerate(seen):
+            probabilities, quantities = self.joint(offer)
+            episodes = np.flatnonzero(place[rows] == number)
+            drawn = np.searchsorted(probabilities.cumsum(), uniforms[episodes, 0], side="right")
+            happened = drawn < len(probabilities)
+            demanded[episodes[happened]] = quantities[drawn[happened]]
+        return Requests.of(demanded)
+
+
+class SeparableDemand(Demand):
+    """Demand in which products do not compete for customers."""
+
+    separable = True
+    substitutable = True
+
+    @property
+    @abstractmethod
+    def means(self) -> Floats:
+        """Expected demand for each product when it is offered."""
+
+    def mean(self, offers: Bools) -> Floats:
+        return offers * self.means
+
+    def _product_parts(
+        self, offer: Bools, item_of: Ints, part: Callable[[int], Part]
+    ) -> dict[int, list[Part]]:
+        found: dict[int, list[Part]] = {}
+        for product in as_offer(offer & (self.means > 0)):
+            found.setdefault(int(item_of[product]), []).append(part(product))
+        return found
+
+    def ratio_form(self) -> RatioForm:
+        return RatioForm(self.means, np.zeros(len(self.means)), 1.0)
+
+
+def independent_sum(parts: Iterable[Outcomes], columns: int, most: int | None = None) -> Outcomes:
+    """The distribution of a sum of independent demands, each with probabilities summing to 1.
+
+    Equal outcomes are merged. Past `most` outcomes near ones are too, which keeps the mean.
+    """
+    probabilities, quantities = np.ones(1), np.zeros((1, columns))
+    for part in parts:
+        if len(probabilities) * len(part.probabilities) > limits.OUTCOMES:
+            raise TooLargeError(
+                f"one offer's joint demand has more than the limit of {limits.OUTCOMES:,} outcomes"
+            )
+        probabilities = np.outer(probabilities, part.probabilities).ravel()
+        quantities = (quantities[:, None] + part.quantities).reshape(len(probabilities), columns)
+        probabilities, quantities = probabilities[probabilities > 0], quantities[probabilities > 0]
+        if len(probabilities) > 32 and quantities.any():
+            probabilities, quantities = _merged(probabilities, quantities, most)
+    return Outcomes(probabilities, quantities)
+
+
+def _merged(probabilities: Floats, quantities: Floats, most: int | None) -> Outcomes:
+    distinct, group = distinct_rows(quantities)
+    if most is None or len(distinct) <= most:
+        return Outcomes(sums_by(group, probabilities), distinct)
+    width = quantities.max() / most ** (1 / quantities.shape[1])
+    _, group = distinct_rows(np.ceil(quantities / width))
+    mass = sums_by(group, probabilities)
+    sums = [sums_by(group, probabilities * column) for column in quantities.T]
+    return Outcomes(mass, np.transpose(sums) / mass[:, None])
+
+
+def in_column(part: Outcomes, column: int, columns: int) -> Outcomes:
+    """One product's distribution, placed among several products."""
+    quantities = np.zeros((len(part.probabilities), columns))
+    quantities[:, column] = part.quantities.ravel()
+    return Outcomes(part.probabilities, quantities)

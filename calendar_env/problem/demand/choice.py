@@ -1,0 +1,263 @@
+"""Segments of customers who choose among the products on offer."""
+
+from collections import defaultdict
+from functools import cached_property
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic.dataclasses import dataclass
+
+from calendar_env.problem.demand.base import (
+    Demand,
+    Outcomes,
+    Part,
+    RatioForm,
+    Requests,
+    coin,
+    independent_sum,
+)
+from calendar_env.problem.offers import OfferFamily
+from calendar_env.support.arrays import Bools, Floats, Ints, compiled, inlined, sums_by
+from calendar_env.support.errors import InputError
+from calendar_env.support.fields import (
+    SCHEMA,
+    Amount,
+    Amounts,
+    Listed,
+    Probability,
+    Products,
+    check_length,
+    check_products,
+    check_total,
+)
+
+FEW_SEGMENTS = 6  # their 2**6 arrival patterns are quick to list
+ITEM_OUTCOMES = 1024  # with more arrival patterns than this, an item's nearest ones are merged
+
+
+@dataclass(frozen=True, config=SCHEMA)
+class Segment:
+    """Customers who choose by logit (`weights`, `no_purchase`) or by a `ranking` of products.
+
+    Attributes:
+        arrival: The probability that the segment arrives in a period.
+        no_purchase: The logit weight of buying nothing; 1 if left out.
+    """
+
+    arrival: Probability
+    weights: Amounts | None = None
+    no_purchase: Amount | None = None
+    ranking: Products | None = None
+
+    def __post_init__(self) -> None:
+        if (self.weights is None) == (self.ranking is None):
+            raise InputError("a segment needs either weights or a ranking, and not both")
+        if self.ranking is not None and self.no_purchase is not None:
+            raise InputError("no_purchase goes with weights, not with a ranking")
+
+
+class Tastes(NamedTuple):
+    """Segments as arrays, a row for each."""
+
+    arrival: Floats
+    weights: Floats  # a ranking's are its preferences: higher first, and 0 for never
+    no_purchase: Floats
+    ranked: Bools
+
+
+@inlined
+def _choose(tastes: Tastes, segment: int, offer: Bools, chances: Floats) -> None:
+    weights = tastes.weights[segment]
+    total = tastes.no_purchase[segment]
+    for product in range(len(offer)):
+        chances[product] = weights[product] * offer[product]
+        total += chances[product]
+    if total == 0:
+        return
+    if tastes.ranked[segment]:
+        favourite = chances.argmax()
+        chances[:] = 0
+        chances[favourite] = 1
+    else:
+        for product in range(len(offer)):
+            chances[product] /= total
+
+
+@compiled
+def _choices(tastes: Tastes, offer: Bools) -> Floats:
+    chances = np.empty((len(tastes.arrival), len(offer)))
+    for segment in range(len(chances)):
+        _choose(tastes, segment, offer, chances[segment])
+    return chances
+
+
+@compiled
+def _demanded(tastes: Tastes, offers: Bools, rows: Ints, arrivals: Floats) -> Floats:
+    """Each row's choice shares, weighted by `arrivals`, which has one row or one for each."""
+    demanded = np.zeros((len(rows), offers.shape[1]))
+    chances = np.empty(offers.shape[1])
+    for index, row in enumerate(rows):
+        for segment, weight in enumerate(arrivals[index % len(arrivals)]):
+            if weight > 0:
+                _choose(tastes, segment, offers[row], chances)
+                for product in range(len(chances)):
+                    demanded[index, product] += weight * chances[product]
+    return demanded
+
+
+@compiled
+def _purchases(tastes: Tastes, offers: Bools, rows: Ints, uniforms: Floats) -> Ints:
+    """The product that each episode's customer asks for, or -1."""
+    asked = np.full(len(rows), -1)
+    edges = np.empty(offers.shape[1])
+    floor = 0.0
+    for segment, arrival in enumerate(tastes.arrival):
+        ready = -1  # the row that `edges` holds
+        for episode, row in enumerate(rows):
+            if floor <= uniforms[episode] < floor + arrival:
+                if row != ready:
+                    _choose(tastes, segment, offers[row], edges)
+                    for product in range(1, len(edges)):
+                        edges[product] += edges[product - 1]
+                    ready = row
+                product = np.searchsorted(edges, (uniforms[episode] - floor) / arrival, "right")
+                asked[episode] = product if product < len(edges) else -1
+        floor += arrival
+    return asked
+
+
+@dataclass(frozen=True, config=SCHEMA)
+class ChoiceDemand(Demand):
+    """What `CustomerDemand` and `ShareDemand` have in common: segments, and so the mean."""
+
+    segments: Annotated[tuple[Segment, ...], Listed]
+
+    substitutable = True
+
+    def check(self, family: OfferFamily) -> None:
+        for index, segment in enumerate(self.segments):
+            if segment.weights is not None:
+                check_length(f"segments[{index}].weights", segment.weights, family.n_products)
+            check_products(f"segments[{index}].ranking", segment.ranking or (), family.n_products)
+
+    @cached_property
+    def _tastes(self) -> dict[int, Tastes]:
+        return {}
+
+    def tastes(self, products: int) -> Tastes:
+        """The segments that can arrive. Rankings do not tell how many `products` there are."""
+        if products not in self._tastes:
+            present = [segment for segment in self.segments if segment.arrival > 0]
+            weights, no_purchase = np.zeros((len(present), products)), np.zeros(len(present))
+            for row, segment in enumerate(present):
+                if segment.ranking is None:
+                    weights[row] = segment.weights
+                    no_purchase[row] = 1 if segment.no_purchase is None else segment.no_purchase
+                else:
+                    weights[row, list(segment.ranking)] = range(len(segment.ranking), 0, -1)
+            self._tastes[products] = Tastes(
+                np.array([segment.arrival for segment in present], dtype=float),
+                weights,
+                no_purchase,
+                np.array([segment.ranking is not None for segment in present], dtype=bool),
+            )
+        return self._tastes[products]
+
+    def choices(self, offer: Bools) -> Floats:
+        """The chance that each segment picks each product."""
+        return _choices(self.tastes(len(offer)), offer.copy())
+
+    def mean(self, offers: Bools) -> Floats:
+        tastes = self.tastes(offers.shape[1])
+        return _demanded(tastes, offers.copy(), np.arange(len(offers)), tastes.arrival[None])
+
+    def keeps_items_apart(self, item_of: Ints) -> bool:
+        return all(
+            np.ptp(item_of[row > 0]) == 0 for row in self.tastes(len(item_of)).weights if row.any()
+        )
+
+    def ratio_form(self) -> RatioForm | None:
+        present = [segment for segment in self.segments if segment.arrival > 0]
+        if len(present) != 1 or present[0].weights is None:
+            return None
+        arrival, weights, no_purchase, _ = self.tastes(len(present[0].weights))
+        return RatioForm(arrival[0] * weights[0], weights[0], float(no_purchase[0]))
+
+
+@dataclass(frozen=True, config=SCHEMA)
+class CustomerDemand(ChoiceDemand):
+    """At most one customer arrives, from one of the `segments`, and buys at most one unit."""
+
+    single_units = True
+    one_customer = True
+
+    def check(self, family: OfferFamily) -> None:
+        super().check(family)
+        check_total("segments", "arrivals", sum(segment.arrival for segment in self.segments))
+
+    def outcomes(self, offer: Bools) -> Outcomes:
+        # Each segment keeps its own stretch of [0, 1], so a random number means one customer.
+        chances = self.choices(offer)[:, offer]
+        chances = np.column_stack([chances, np.maximum(1 - chances.sum(axis=1), 0)])
+        units = np.zeros((chances.shape[1], len(offer)))
+        units[np.arange(len(units) - 1), np.flatnonzero(offer)] = 1
+        probabilities = (self.tastes(len(offer)).arrival[:, None] * chances).ravel()
+        possible = np.flatnonzero(probabilities)
+        return Outcomes(probabilities[possible], units[possible % len(units)])
+
+    def peak(self, offer: Bools) -> Floats:
+        return self.choices(offer).any(axis=0).astype(float)
+
+    def sample(self, offers: Bools, rows: Ints, uniforms: Floats) -> Requests:
+        asked = _purchases(self.tastes(offers.shape[1]), offers, rows, uniforms.ravel())
+        episodes = np.flatnonzero(asked >= 0)
+        return Requests(episodes, asked[episodes], np.ones(len(episodes)))
+
+
+@dataclass(frozen=True, config=SCHEMA)
+class ShareDemand(ChoiceDemand):
+    """Each of the `segments` arrives independently, and its one unit splits by choice share."""
+
+    def _arrivals(self, offer: Bools, choices: Floats) -> list[Outcomes]:
+        return [
+            Outcomes(np.array([arrival, 1 - arrival]), np.array([shares, 0 * shares]))
+            for arrival, shares in zip(self.tastes(len(offer)).arrival, choices, strict=True)
+        ]
+
+    def outcomes(self, offer: Bools) -> Outcomes:
+        choices = self.choices(offer)
+        if len(choices) > FEW_SEGMENTS:
+            return independent_sum(self._arrivals(offer, choices), len(offer))
+        # The same patterns in the same order for every offer, so a random number means one.
+        arrival = self.tastes(len(offer)).arrival
+        arrived = (np.arange(2 ** len(arrival))[:, None] >> np.arange(len(arrival))) & 1
+        return Outcomes(np.where(arrived, arrival, 1 - arrival).prod(axis=1), arrived @ choices)
+
+    def marginal(self, offer: Bools, products: Ints) -> Outcomes:
+        parts = self._arrivals(offer, self.choices(offer)[:, products])
+        buying = [part for part in parts if part.quantities.any()]
+        return independent_sum(buying, len(products), ITEM_OUTCOMES)
+
+    def parts(self, offer: Bools, item_of: Ints, prices: Floats) -> dict[int, list[Part]] | None:
+        arrivals, found = self.tastes(len(offer)).arrival, defaultdict(list)
+        if len(arrivals) <= FEW_SEGMENTS:
+            return None
+        for arrival, shares in zip(arrivals, self.choices(offer), strict=True):
+            amounts, spent = sums_by(item_of, shares), sums_by(item_of, shares * prices)
+            for item in np.flatnonzero(amounts).tolist():
+                found[item].append(coin(arrival, amounts[item], spent[item] / amounts[item]))
+        return found
+
+    def peak(self, offer: Bools) -> Floats:
+        return self.choices(offer).sum(axis=0)
+
+    def has_few_outcomes(self, offer_size: int) -> bool:
+        return len(self.segments) <= FEW_SEGMENTS
+
+    def channels(self, family: OfferFamily) -> Ints:
+        return np.arange(len(self.tastes(family.n_products).arrival))
+
+    def sample(self, offers: Bools, rows: Ints, uniforms: Floats) -> Requests:
+        tastes = self.tastes(offers.shape[1])
+        arrived = (uniforms < tastes.arrival).astype(float)
+        return Requests.of(_demanded(tastes, offers, rows, arrived))

@@ -1,0 +1,63 @@
+"""Each offered product is demanded, one unit, with its own probability."""
+
+from functools import cached_property
+
+import numpy as np
+from pydantic.dataclasses import dataclass
+
+from calendar_env.problem.demand.base import (
+    Outcomes,
+    Part,
+    Requests,
+    SeparableDemand,
+    coin,
+    in_column,
+    independent_sum,
+)
+from calendar_env.problem.offers import OfferFamily
+from calendar_env.support.arrays import Bools, Floats, Ints, floats
+from calendar_env.support.fields import SCHEMA, Probabilities, check_length
+
+
+@dataclass(frozen=True, config=SCHEMA)
+class IndependentDemand(SeparableDemand):
+    """Each offered product is demanded, one unit, with its own probability."""
+
+    probabilities: Probabilities
+
+    single_units = True
+
+    def check(self, family: OfferFamily) -> None:
+        check_length("probabilities", self.probabilities, family.n_products)
+
+    @cached_property
+    def means(self) -> Floats:
+        return floats(self.probabilities)
+
+    def _coin(self, product: int) -> Outcomes:
+        chance = self.means[product]
+        return Outcomes(np.array([chance, 1 - chance]), np.array([1.0, 0.0]))
+
+    def outcomes(self, offer: Bools) -> Outcomes:
+        coins = (in_column(self._coin(j), j, len(offer)) for j in np.flatnonzero(offer).tolist())
+        return independent_sum(coins, len(offer))
+
+    def marginal(self, offer: Bools, products: Ints) -> Outcomes:
+        coins = (in_column(self._coin(j), k, len(products)) for k, j in enumerate(products))
+        return independent_sum(coins, len(products))
+
+    def parts(self, offer: Bools, item_of: Ints, prices: Floats) -> dict[int, list[Part]]:
+        return self._product_parts(offer, item_of, lambda j: coin(self.means[j], 1, prices[j]))
+
+    def peak(self, offer: Bools) -> Floats:
+        return (offer & (self.means > 0)).astype(float)
+
+    def has_few_outcomes(self, offer_size: int) -> bool:
+        return offer_size <= 1
+
+    def channels(self, family: OfferFamily) -> Ints:
+        # Prices that never meet share a number, so whoever buys at one buys at a likelier one.
+        return family.group_of
+
+    def sample(self, offers: Bools, rows: Ints, uniforms: Floats) -> Requests:
+        return Requests.of(offers[rows] & (uniforms < self.means))

@@ -1,0 +1,18 @@
+"""Demand models: what customers ask for in one period, given the offer."""
+
+from calendar_env.problem.demand.base import Demand
+from calendar_env.problem.demand.choice import CustomerDemand, ShareDemand
+from calendar_env.problem.demand.distributions import DistributionDemand
+from calendar_env.problem.demand.independent import IndependentDemand
+from calendar_env.problem.demand.scenarios import ScenarioDemand
+from calendar_env.problem.demand.table import TableDemand
+
+# The value of a phase's `demand` key in an instance file.
+KINDS: dict[str, type[Demand]] = {
+    "independent": IndependentDemand,
+    "scenarios": ScenarioDemand,
+    "customer": CustomerDemand,
+    "shares": ShareDemand,
+    "table": TableDemand,
+    "distributions": DistributionDemand,
+}

@@ -1,0 +1,200 @@
+"""The problem: items with stock and prices, rules on offers, and phases of demand."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from functools import cached_property, wraps
+from typing import Annotated, Any, Concatenate, Literal, ParamSpec, TypeVar
+
+import numpy as np
+from pydantic import Field, InstanceOf
+from pydantic.dataclasses import dataclass
+
+from calendar_env.problem.demand.base import Demand
+from calendar_env.problem.offers import Offer, OfferFamily, OfferRules
+from calendar_env.support import limits
+from calendar_env.support.arrays import Floats, Ints, floats, frozen
+from calendar_env.support.errors import InputError, whole_number
+from calendar_env.support.fields import (
+    SCHEMA,
+    Amount,
+    Amounts,
+    Count,
+    Listed,
+    NotEmpty,
+    Record,
+    Text,
+)
+
+
+@dataclass(frozen=True, config=SCHEMA)
+class Item:
+    """Something in stock, and the prices it may be sold at."""
+
+    name: Text
+    stock: Amount
+    prices: Annotated[Amounts, NotEmpty]
+
+
+@dataclass(frozen=True, config=SCHEMA)
+class Phase:
+    """A run of periods with the same demand."""
+
+    periods: Annotated[Count, Field(ge=1)]
+    demand: InstanceOf[Demand]
+
+
+@dataclass(frozen=True, config=SCHEMA, repr=False)
+class Instance(Record):
+    """One selling season. It is immutable; `dataclasses.replace` makes a checked variant.
+
+    A product is an item at one price. Products are numbered from 0, item by item.
+
+    Attributes:
+        substitution: "static" if customers see the whole offer, "dynamic" if they see only the
+            products in stock.
+        labels: If given, a name for each period, such as its date.
+    """
+
+    items: Annotated[tuple[Item, ...], Listed, NotEmpty]
+    phases: Annotated[tuple[Phase, ...], Listed, NotEmpty]
+    offers: OfferRules = dataclasses.field(default_factory=OfferRules)
+    substitution: Literal["static", "dynamic"] = "static"
+    name: Text = "instance"
+    labels: Annotated[tuple[Text, ...], Listed] | None = None
+
+    def __post_init__(self) -> None:
+        whole_number("phases: the total of periods", self.periods, 1, limits.PERIODS)
+        whole_number("items: the total of prices", self.n_products, 1, limits.PRODUCTS)
+        names: set[str] = set()
+        for index, item in enumerate(self.items):
+            if item.name in names:
+                raise InputError(f"items[{index}].name: {item.name!r} is used twice")
+            names.add(item.name)
+        if self.labels is not None and len(self.labels) != self.periods:
+            raise InputError(
+                f"labels: wrong length; needs one per period ({self.periods}), "
+                f"got {len(self.labels)}"
+            )
+        family = self.family
+        for index, phase in enumerate(self.phases):
+            try:
+                phase.demand.check(family)
+            except InputError as error:
+                raise InputError(f"phases[{index}].{error}") from None
+
+    def __repr__(self) -> str:
+        return (
+            f"<Instance {self.name!r}: items={self.n_items}, products={self.n_products}, "
+            f"periods={self.periods}, {self.substitution} substitution>"
+        )
+
+    @cached_property
+    def n_items(self) -> int:
+        return len(self.items)
+
+    @cached_property
+    def n_products(self) -> int:
+        return sum(len(item.prices) for item in self.items)
+
+    @cached_property
+    def periods(self) -> int:
+        """The length of the season, the paper's T."""
+        return sum(phase.periods for phase in self.phases)
+
+    @cached_property
+    def stock(self) -> Floats:
+        """Each item's starting stock."""
+        return floats([item.stock for item in self.items])
+
+    @cached_property
+    def prices(self) -> Floats:
+        """Each product's price."""
+        return floats([price for item in self.items for price in item.prices])
+
+    @cached_property
+    def item_of(self) -> Ints:
+        """Each product's item."""
+        return frozen(np.repeat(np.arange(self.n_items), [len(i.prices) for i in self.items]))
+
+    @cached_property
+    def first_product(self) -> Ints:
+        """Each item's lowest product number."""
+        return frozen(np.searchsorted(self.item_of, np.arange(self.n_items)))
+
+    @cached_property
+    def phase_of(self) -> tuple[int, ...]:
+        """Each period's phase. Periods count from 0."""
+        return tuple(k for k, phase in enumerate(self.phases) for _ in range(phase.periods))
+
+    @cached_property
+    def family(self) -> OfferFamily:
+        """The legal offers."""
+        return OfferFamily(self.offers, self.item_of)
+
+    @cached_property
+    def separates(self) -> bool:
+        """Whether each item's sales are unaffected by the others' stock."""
+        return self.substitution == "static" or self._keeps_items_apart
+
+    @cached_property
+    def _keeps_items_apart(self) -> bool:
+        demands = (phase.demand for phase in self.phases)
+        return self.n_items == 1 or all(each.keeps_items_apart(self.item_of) for each in demands)
+
+    @cached_property
+    def splits(self) -> bool:
+        """Whether each item is a problem of its own: no customer and no offer rule ties it."""
+        return self.n_items == 1 or (self.family.is_free and self._keeps_items_apart)
+
+    def by_item(self, per_product: Floats) -> Floats:
+        """Sum the last axis over each item's products."""
+        return np.add.reduceat(per_product, self.first_product, axis=-1)
+
+    def describe(self, offer: Offer) -> str:
+        """An offer in words, such as "cola at 8, tonic at 5"."""
+        named = (f"{self.items[self.item_of[j]].name} at {self.prices[j]:.10g}" for j in offer)
+        return ", ".join(named) or "nothing"
+
+    def with_stock(self, stock: float | Sequence[float]) -> "Instance":
+        """The same instance with other stock: one number for every item, or one for each."""
+        amounts = np.atleast_1d(np.array(stock, dtype=object)).tolist()
+        if len(amounts) == 1:
+            amounts *= self.n_items
+        if len(amounts) != self.n_items:
+            raise InputError(
+                f"stock: needs one number, or one per item ({self.n_items}), got {len(amounts)}"
+            )
+        pairs = zip(self.items, amounts, strict=True)
+        items = tuple(dataclasses.replace(item, stock=amount) for item, amount in pairs)
+        return dataclasses.replace(self, items=items)
+
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def per_instance(
+    function: Callable[Concatenate[Instance, Arguments], Result],
+) -> Callable[Concatenate[Instance, Arguments], Result]:
+    """Remember a function's results for as long as the instance, its first argument, lives."""
+
+    @wraps(function)
+    def remembered(
+        instance: Instance, /, *arguments: Arguments.args, **options: Arguments.kwargs
+    ) -> Result:
+        results: dict[Any, Any] = instance.__dict__.setdefault("_derived", {})
+        key = (function, arguments, *options.items())
+        if key not in results:  # if two threads race, both go on with the first result
+            results.setdefault(key, function(instance, *arguments, **options))
+        return results[key]
+
+    return remembered
+
+
+def rest_of_season(instance: Instance, stock: Sequence[float], period: int) -> Instance:
+    """The instance that remains at the start of `period`, with this much of each item."""
+    first = instance.phase_of[period]
+    left = sum(phase.periods for phase in instance.phases[: first + 1]) - period
+    phases = (Phase(left, instance.phases[first].demand), *instance.phases[first + 1 :])
+    labels = instance.labels and instance.labels[period:]
+    return dataclasses.replace(instance.with_stock(stock), phases=phases, labels=labels)

@@ -1,0 +1,1 @@
+"""One calendar for a planner, with its figures and its picture."""

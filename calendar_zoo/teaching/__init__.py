@@ -1,0 +1,1 @@
+"""The pricing game, and the paper's stock sweep."""

@@ -1,0 +1,112 @@
+"""Play a season by hand, one period at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.dp.program import DynamicProgram, affordable_optimum
+from calendar_env.env import CalendarEnv
+from calendar_env.evaluation.sampling import evaluate
+from calendar_env.problem.instance import Instance
+from calendar_env.problem.offers import Offer
+from calendar_env.support.errors import InputError
+from calendar_env.support.plotting import amount
+from policies.search.optimized import Optimized
+from policies.values.comparing import revenue_measure
+
+HELP = (
+    "Type a price for each item, with spaces between, or - to keep an item off. "
+    "Enter repeats your last offer, ? shows this, and q gives up."
+)
+
+
+def parse_offer(instance: Instance, line: str) -> Offer:
+    """An offer from a price or "-" for each item. Several prices of one are joined by "+"."""
+    words = line.split()
+    if words in (["-"], ["off"]):
+        return ()
+    if len(words) != instance.n_items:
+        raise InputError(
+            f"expected {instance.n_items} entries, one for each item, got {len(words)}"
+        )
+    products = []
+    for item, first, word in zip(instance.items, instance.first_product, words, strict=True):
+        ladder = [f"{price:.10g}" for price in item.prices]
+        for part in [] if word in ("-", "off") else word.rstrip(",").split("+"):
+            try:
+                products.append(int(first) + ladder.index(f"{float(part.replace(',', '.')):.10g}"))
+            except ValueError:
+                raise InputError(
+                    f"{item.name} sells at {', '.join(ladder)}, not {part!r}"
+                ) from None
+    return instance.family.checked(products)
+
+
+class Game:
+    def __init__(self, instance: Instance, seed: int) -> None:
+        self._instance, self._seed, self._revenue = instance, seed, 0.0
+        self._env = CalendarEnv(instance, actions="multi-binary", render_mode="ansi")
+        self._env.reset(seed=seed)
+
+    def _ask(self, say: Callable[[str], None], period: int, last: Offer | None) -> Offer | None:
+        """The next offer, or None if the player has left."""
+        while True:
+            try:
+                line = input(f"Period {period + 1} of {self._instance.periods}> ").strip().lower()
+                if line in ("q", "quit", "exit"):
+                    return None
+                if line not in ("", "?"):
+                    return parse_offer(self._instance, line)
+                if not line and last is not None:
+                    return last
+                self._explain(say)
+            except EOFError:
+                say("")
+                return None
+            except (InputError, UnicodeDecodeError) as error:
+                say(f"Try again: {error}. ? shows help.")
+
+    def _explain(self, say: Callable[[str], None]) -> None:
+        say(HELP)
+        for item in self._instance.items:
+            say(f"  {item.name}: {', '.join(f'{price:.10g}' for price in item.prices)}")
+
+    def run(self, say: Callable[[str], None]) -> bool:
+        """Play until the season ends or the player leaves. Says whether any period was played."""
+        instance, offer = self._instance, None
+        self._explain(say)
+        for period in range(instance.periods):
+            for line in ["", *self._env.render().splitlines()]:
+                say(line)
+            offer = self._ask(say, period, offer)
+            if offer is None:
+                say(f"Stopped after {period} of {instance.periods} periods.")
+                return period > 0
+            _, revenue, _, _, info = self._env.step(instance.family.masks([offer])[0])
+            self._revenue += revenue
+            lost = (
+                f", and turned away {info['lost_demand'].sum():.4g}"
+                if info["lost_demand"].any()
+                else ""
+            )
+            say(f"Sold {info['sales'].sum():.4g} for {amount(revenue)}{lost}.")
+            if not np.any(info["stock"]):
+                say("Everything is sold.")
+                break
+        say("")
+        return True
+
+    def comparison(self) -> tuple[list[list[str]], list[str]]:
+        """Rows of who earned what, and notes."""
+        instance, calendar = self._instance, Optimized(self._instance)
+        rivals = [("The best calendar", calendar, revenue_measure(instance)(calendar.calendar))]
+        notes = [f"Meet the same customers again with --seed {self._seed}."]
+        if optimum := affordable_optimum(instance):
+            rivals.append(("The DP", DynamicProgram(instance), optimum.value))  # type: ignore[arg-type]
+        else:
+            notes.append("The DP is too large for this instance.")
+        rows = [
+            [name, amount(evaluate(instance, policy, 1, self._seed).mean), amount(average)]
+            for name, policy, average in rivals
+        ]
+        return [["You", amount(self._revenue), "-"], *rows], notes

@@ -1,0 +1,1 @@
+"""The paper's six algorithms, a file for each."""

@@ -1,0 +1,31 @@
+"""Algorithm 1, and the plain LP solution that it is a case of."""
+
+from calendar_env.files.loading import Source, load_instance
+from policies.guarantees.premises import GuaranteedPolicy, binomial_share, stationary_fault
+from policies.lp.layout import lp_schedule
+
+
+class FollowLP(GuaranteedPolicy):
+    """`lp-sol`: offer what the LP solution says, as "runs" of each offer or as a random "mix"."""
+
+    def __init__(self, instance: Source, layout: str = "runs") -> None:
+        instance = load_instance(instance)
+        super().__init__(instance, lp_schedule(instance, layout))
+        if layout == "mix":
+            theorem = "Theorem 1: E[min(Bin(T, b/T), b)] / b"
+            self._promise(binomial_share(instance), theorem, stationary_fault(instance))
+        else:
+            self._promise(None, "following the LP in runs has no theorem")
+
+
+class StationaryDraws(FollowLP):
+    """`alg1`, Algorithm 1: solve CDLP-S, and draw each period's offer from x*, independently.
+
+    With several phases it draws from each phase's part of CDLP-N, and has no guarantee.
+
+    >>> StationaryDraws("high_to_low").guarantee
+    0.75
+    """
+
+    def __init__(self, instance: Source) -> None:
+        super().__init__(instance, layout="mix")

@@ -1,0 +1,38 @@
+"""Algorithm 6: one item, priced for the best margin over half the LP's revenue per unit."""
+
+from calendar_env.files.loading import Source, load_instance
+from calendar_env.support.arrays import share
+from calendar_env.support.errors import NotApplicableError
+from policies.guarantees.premises import GuaranteedPolicy, common_fault, has_unit_demand
+from policies.lp.solution import solve_lp
+from policies.offers.best import best_offer, is_exact
+
+
+class HalfBidPrice(GuaranteedPolicy):
+    """`alg6`, Algorithm 6: in each period, the price that maximises (p - r* / (2b)) q.
+
+    It offers nothing where no price has a positive margin.
+
+    >>> HalfBidPrice("reservation").calendar
+    ((), (0,))
+    """
+
+    def __init__(self, instance: Source) -> None:
+        instance = load_instance(instance)
+        if instance.n_items > 1:
+            raise NotApplicableError(f"alg6 needs one item, got {instance.n_items}")
+        # Step 1: solve DLP-N for r*.
+        self.bid_price = float(share(solve_lp(instance).value, 2 * instance.stock[0]))
+        # Step 2: take the best margin over the bid price.
+        margins, phases = (
+            instance.prices - self.bid_price * (1 + 1e-12),
+            range(len(instance.phases)),
+        )
+        offers = [best_offer(instance, phase, margins) for phase in phases]
+        super().__init__(instance, [offers[phase] for phase in instance.phase_of])
+        fault = common_fault(instance)
+        if not all(is_exact(instance, phase) for phase in phases):
+            fault = fault or "the best offer was found by a heuristic"
+        if any(margins[list(offer)].min(initial=0) < 0 for offer in offers):
+            fault = fault or (None if has_unit_demand(instance) else "an offer sells at a loss")
+        self._promise(1 / 2, "Theorem 6: half of the LP bound", fault)

@@ -1,0 +1,1 @@
+"""The paper's assumptions, and the premises of its theorems."""

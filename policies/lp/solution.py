@@ -1,0 +1,154 @@
+"""The linear programs that bound every policy's revenue, and that calendars are drawn from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from calendar_env.files.loading import Source, load_instance
+from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.problem.offers import Offer
+from calendar_env.support.arrays import Floats, frozen
+from calendar_env.support.errors import NotApplicableError, one_of, real_number
+from policies.lp.blocks import Block, OfferBlock, SalesBlock
+from policies.lp.columns import OfferGenerator
+from policies.lp.highs import WarmLP
+from policies.lp.model import Program
+from policies.offers.best import best_offers, listed_means, ratio_form
+
+MOST_LISTED_COLUMNS = 4096  # over all phases
+TIME_LIMIT = 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class LPSolution:
+    """The result of `solve_lp`.
+
+    Attributes:
+        name: Which of the paper's LPs this is: CDLP-S, CDLP-N, DLP-S or DLP-N.
+        value: What this solution earns in the LP.
+        bound: A proved upper bound on the LP's optimum. It is `value` unless a gap remains.
+        lotteries: For each phase, the share of its periods given to each offer: the paper's x*.
+        bid_prices: What one more unit of each item would add. It needs a solver with duals.
+        item_revenues: Each item's part of `value`: the paper's r*.
+    """
+
+    name: str
+    value: float
+    bound: float
+    lotteries: tuple[Mapping[Offer, float], ...] = field(repr=False)
+    bid_prices: Floats = field(repr=False)
+    item_revenues: Floats
+
+    def __post_init__(self) -> None:
+        if np.isnan(self.bid_prices).any():
+            object.__delattr__(self, "bid_prices")
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> None:
+            if name == "bid_prices":
+                raise NotApplicableError(
+                    "bid_prices: they are the LP's duals, and this solver gives none; "
+                    "use solver='highs'"
+                )
+            raise AttributeError(f"'LPSolution' object has no attribute {name!r}")
+
+    @property
+    def gap(self) -> float:
+        """The share of `bound` that `value` may fall short of the optimum by."""
+        return 1 - self.value / self.bound if self.bound else 0.0
+
+
+def first_blocks(instance: Instance, method: str = "auto") -> tuple[list[Block], list[int]]:
+    """Each phase's block, and the phases whose offers are still to be generated."""
+    family, phases = instance.family, len(instance.phases)
+    few = family.has_at_most(max(64, MOST_LISTED_COLUMNS // phases))
+    blocks: list[Block] = []
+    generated = []
+    for number, phase in enumerate(instance.phases):
+        form = ratio_form(instance, number)
+        if method == "enumerate" or (method == "auto" and few):
+            blocks.append(OfferBlock.of(family.listed_masks, listed_means(instance, number)))
+        elif method == "auto" and form is not None and family.rules.allowed is None:
+            blocks.append(SalesBlock.of(instance, form))
+        else:
+            # One offer for each item fixes the LP's scale; the myopic one starts it off.
+            myopic = best_offers(instance, number, instance.prices[None])
+            offers = np.vstack([myopic, family.masks(_best_singles(instance, number))])
+            blocks.append(OfferBlock.of(offers, phase.demand.mean(offers)))
+            generated.append(number)
+    return blocks, generated
+
+
+def _best_singles(instance: Instance, phase: int) -> list[Offer]:
+    singles = instance.family.singles
+    earned = instance.phases[phase].demand.mean(instance.family.masks(singles)) @ instance.prices
+    best = {instance.item_of[singles[k]]: singles[k] for k in np.argsort(earned, kind="stable")}
+    return sorted(best.values())
+
+
+def _lumpiness(program: Program) -> list[Floats]:
+    """Each offer's squared demand, by value. Of equal LP solutions, the steadiest is best."""
+    instance = program.instance
+    weights = instance.prices / program.stock_unit[instance.item_of]
+    pairs = zip(instance.phases, program.blocks, strict=True)
+    return [phase.periods * (block.sales.power(2) @ weights) for phase, block in pairs]
+
+
+@per_instance
+def _solve(instance: Instance, solver: str, method: str, time_limit: float) -> LPSolution:
+    blocks, generated = first_blocks(instance, method)
+    program, bound = Program(instance, blocks), 0.0
+    if generated:
+        point, bound = OfferGenerator(WarmLP(program), generated).solve(time_limit)
+    elif solver == "highs":
+        lp = WarmLP(program)
+        point = lp.solve()
+        if all(isinstance(block, OfferBlock) for block in blocks):
+            point = lp.break_ties(point, _lumpiness(program))
+    if solver != "highs":
+        for number in generated:
+            offers = np.array(blocks[number].offers).reshape(-1, instance.n_products)  # type: ignore[attr-defined]
+            blocks[number] = OfferBlock.of(offers, instance.phases[number].demand.mean(offers))
+        point = program.solve_with(solver)
+    lotteries = [block.lottery(x) for block, x in zip(program.blocks, point.variables, strict=True)]
+    sales = np.zeros(instance.n_products)
+    for phase, lottery in zip(instance.phases, lotteries, strict=True):
+        means = phase.demand.mean(instance.family.masks(list(lottery)))
+        sales += phase.periods * (np.array(list(lottery.values())) @ means)
+    return LPSolution(
+        name=("CDLP" if instance.n_items > 1 else "DLP") + ("-N" if len(blocks) > 1 else "-S"),
+        value=point.value,
+        bound=max(float(bound), point.value),
+        lotteries=tuple(lotteries),
+        bid_prices=frozen(point.bid_prices),
+        item_revenues=frozen(instance.by_item(sales * instance.prices)),
+    )
+
+
+def solve_lp(
+    instance: Source, *, solver: str = "highs", method: str = "auto", time_limit: float = TIME_LIMIT
+) -> LPSolution:
+    """Solve the instance's LP. The result is remembered, so policies share one solve.
+
+    Args:
+        solver: "highs", or the name of any other solver that Pyomo can run.
+        method: "enumerate" lists every offer, and "generate" finds the useful ones. "auto" lists
+            few, and otherwise uses the sales-based LP where it applies or generates.
+        time_limit: Seconds for generating offers and proving the bound.
+    """
+    one_of("method", method, ["auto", "enumerate", "generate"])
+    return _solve(load_instance(instance), solver, method, real_number("time_limit", time_limit))
+
+
+def lp_bound(
+    instance: Source, *, solver: str = "highs", method: str = "auto", time_limit: float = TIME_LIMIT
+) -> float:
+    """The LP's upper bound on revenue, the paper's OPT. The options are those of `solve_lp`.
+
+    >>> round(lp_bound("high_to_low"), 9)
+    1.7
+    """
+    return solve_lp(instance, solver=solver, method=method, time_limit=time_limit).bound
