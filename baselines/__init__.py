@@ -7,7 +7,10 @@ from baselines.heuristics.resolving import BidPrices, Resolving
 from baselines.heuristics.rollout import Rollout
 from baselines.rl.agent import load_agent
 from baselines.rl.training import Training, make_sb3_env, train
-from baselines.static.simple import FixedPrice, LinearValues, Myopic, RandomOffers
+from baselines.static.fixed_price import FixedPrice
+from baselines.static.myopic import Myopic
+from baselines.static.random_offers import RandomOffers
+from baselines.static.rst17 import LinearValues
 
 __all__ = [
     "BidPrices",

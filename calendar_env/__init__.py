@@ -1,13 +1,11 @@
 """The problem: instances, demand, the Gymnasium envs and evaluation."""
 
-import gymnasium
-
 from calendar_env import scenarios
 from calendar_env.env import CalendarEnv
 from calendar_env.evaluation.expectation import Expectation, expected_outcome, expected_revenue
 from calendar_env.evaluation.sampling import Evaluation, evaluate
 from calendar_env.files.calendars import load_calendar, save_calendar
-from calendar_env.files.instances import instance_to_dict, save_instance
+from calendar_env.files.instances import save_instance
 from calendar_env.files.loading import load_instance
 from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.problem.demand.base import Demand, Outcomes
@@ -18,6 +16,7 @@ from calendar_env.problem.demand.scenarios import ScenarioDemand
 from calendar_env.problem.demand.table import Outcome, TableDemand, TableRow
 from calendar_env.problem.instance import Instance, Item, Phase
 from calendar_env.problem.offers import OfferRules
+from calendar_env.problem.schema import instance_to_dict
 from calendar_env.support.errors import InputError, NotApplicableError, TooLargeError
 from calendar_env.vector import CalendarVectorEnv
 
@@ -57,9 +56,3 @@ __all__ = [
     "save_instance",
     "scenarios",
 ]
-
-gymnasium.register(
-    "CalendarEnv-v0",
-    entry_point="calendar_env.env:CalendarEnv",
-    vector_entry_point="calendar_env.vector:CalendarVectorEnv",
-)

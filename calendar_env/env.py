@@ -7,8 +7,9 @@ import numpy as np
 from gymnasium import spaces
 
 from calendar_env.actions import make_actions
-from calendar_env.dynamics import LOST_DEMAND, SALES, STOCK, Market, Observations
+from calendar_env.dynamics import LOST_DEMAND, SALES, STOCK, Observations
 from calendar_env.files.loading import Source, load_instance
+from calendar_env.market.batch import Market
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import Offer, as_offer
 from calendar_env.rendering import Moment, as_picture, as_text
@@ -162,3 +163,10 @@ class CalendarEnv(gym.Env[Observations, Any]):
             print(as_text(moment))
             return None
         return as_text(moment) if self.render_mode == "ansi" else as_picture(moment)
+
+
+gym.register(
+    "CalendarEnv-v0",
+    entry_point="calendar_env.env:CalendarEnv",
+    vector_entry_point="calendar_env.vector:CalendarVectorEnv",
+)

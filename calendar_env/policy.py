@@ -49,6 +49,11 @@ class Policy:
     def begin(self, keys: Keys) -> None:
         """Called before a batch of episodes, with a random 64-bit key for each."""
 
+    def begin_rollouts(self, keys: Keys) -> None:
+        """`begin`, for episodes that are played through `offers`. A later `act` begins afresh."""
+        self.begin(keys)
+        self._batch = None
+
     def reset(self, seed: int | None = None) -> None:
         """Start an episode: the first of `seed`, or without one the next."""
         if seed is None:

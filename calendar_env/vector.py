@@ -8,9 +8,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from calendar_env.actions import make_actions
-from calendar_env.dynamics import LOST_DEMAND, SALES, STOCK, Market, Observations
+from calendar_env.dynamics import LOST_DEMAND, SALES, STOCK, Observations
 from calendar_env.env import DEFAULT_INSTANCE, EpisodeOverError, observation_space
 from calendar_env.files.loading import Source, load_instance
+from calendar_env.market.batch import Market
 from calendar_env.support.arrays import Bools, Floats, Keys
 from calendar_env.support.errors import InputError, one_of, whole_number
 from calendar_env.support.streams import as_seed, derive
@@ -24,6 +25,9 @@ class CalendarVectorEnv(VectorEnv[Any, Any, Any]):
 
     After `reset(seed=s)`, copy i plays exactly the episodes of a single env seeded `s + i`.
     Every episode has the same length, so all copies end and restart together.
+
+    Attributes:
+        actions: Converts between offers and one copy's actions.
     """
 
     metadata: dict[str, Any] = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -45,8 +49,8 @@ class CalendarVectorEnv(VectorEnv[Any, Any, Any]):
         self.instance = load_instance(instance)
         most = MOST_CELLS // self.instance.n_products
         self.num_envs = whole_number("num_envs", num_envs, 1, most)
-        self._actions = make_actions(self.instance, actions)
-        self.single_action_space = self._actions.space
+        self.actions = make_actions(self.instance, actions)
+        self.single_action_space = self.actions.space
         self.single_observation_space = observation_space(self.instance, observation)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -88,14 +92,14 @@ class CalendarVectorEnv(VectorEnv[Any, Any, Any]):
         if market.period == self.instance.periods:
             observations, info = self.reset()
             return observations, np.zeros(self.num_envs), self._all(False), self._all(False), info
-        decoded = self._actions.decode(actions, self.num_envs)
+        decoded = self.actions.decode(actions, self.num_envs)
         revenues, ledger, observations = market.step(decoded.offers, decoded.rows)
         observations = self._shown(observations)
         info = self._info(
             sales=ledger[SALES],
             lost_demand=ledger[LOST_DEMAND],
             stock=ledger[STOCK],
-            offer=self._actions.offers(decoded),
+            offer=self.actions.offers(decoded),
             trimmed=decoded.trimmed,
         )
         ended = market.period == self.instance.periods
@@ -105,11 +109,17 @@ class CalendarVectorEnv(VectorEnv[Any, Any, Any]):
             info |= final
         return observations, revenues, self._all(ended), self._all(False), info
 
+    def observe(self) -> Observations:
+        """Each copy's shares of stock and of time left, even under `observation="time"`."""
+        if self._market is None:
+            raise EpisodeOverError("observe: the episodes have not started; call reset first")
+        return self._market.observe()
+
     def action_masks(self) -> Bools:
         """`CalendarEnv.action_masks`, a row for each copy."""
         if self._market is None or self._time_only:
-            return self._actions.masks(self.instance.stock[None] > 0).repeat(self.num_envs, axis=0)
-        return self._actions.masks(self._market.stock > 0)
+            return self.actions.masks(self.instance.stock[None] > 0).repeat(self.num_envs, axis=0)
+        return self.actions.masks(self._market.stock > 0)
 
     def _shown(self, observations: Observations) -> Observations:
         return observations[:, -1:].copy() if self._time_only else observations

@@ -24,15 +24,15 @@ __all__ = [
 
 # Imported on first use, so that `calendar-env --help` loads no numerical library.
 _HOMES = {
-    "Plan": "planning",
+    "Plan": "plans.planning",
     "Results": "benchmarks.results",
-    "StockSweep": "sweeps",
+    "StockSweep": "teaching.sweeps",
     "benchmark": "benchmarks.running",
     "load_results": "benchmarks.results",
     "make_policy": "registry",
-    "plan": "planning",
+    "plan": "plans.planning",
     "policy_names": "registry",
-    "stock_sweep": "sweeps",
+    "stock_sweep": "teaching.sweeps",
 }
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from calendar_env.files.text import write_atomically
+from calendar_env.support.saving import write_atomically
 
 ROOT = Path(__file__).parents[1]
 

@@ -14,15 +14,16 @@ from gymnasium import spaces
 from calendar_env.actions import Actions, make_actions
 from calendar_env.env import observation_space
 from calendar_env.files.loading import Source, load_instance
-from calendar_env.files.text import PathLike, check_format, parse_json, read_bytes, write_atomically
+from calendar_env.files.text import parse_json, read_bytes
 from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import as_offer
 from calendar_env.support import limits
 from calendar_env.support.arrays import Bools, Floats, share
 from calendar_env.support.errors import InputError, NotApplicableError, TooLargeError, one_of
+from calendar_env.support.saving import PathLike, write_atomically
 from calendar_env.support.streams import uniforms
-from calendar_env.support.validation import inside
+from calendar_env.support.validation import check_format, inside
 
 FORMAT = 1
 ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}

@@ -16,11 +16,11 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 from baselines.rl.agent import Network
 from baselines.rl.vec_env import CalendarVecEnv
-from calendar_env.files.text import check_format, write_atomically
 from calendar_env.problem.instance import Instance
 from calendar_env.support.errors import InputError, real_number, whole_number
 from calendar_env.support.options import check_options
-from calendar_env.support.validation import inside
+from calendar_env.support.saving import write_atomically
+from calendar_env.support.validation import check_format, inside
 from policies.lp.solution import lp_bound
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "a2c": A2C, "dqn": DQN}

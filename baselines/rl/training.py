@@ -18,13 +18,13 @@ from baselines.rl.agent import (
 )
 from calendar_env.actions import make_actions
 from calendar_env.evaluation.sampling import evaluate
-from calendar_env.files.instances import fingerprint
 from calendar_env.files.loading import Source, load_instance
-from calendar_env.files.text import PathLike
 from calendar_env.policy import Policy
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.schema import fingerprint
 from calendar_env.support.errors import NotApplicableError, one_of, require_extra, whole_number
 from calendar_env.support.plotting import COLOURS, drawing, printable, save_picture
+from calendar_env.support.saving import PathLike
 from calendar_env.support.versions import library_versions
 from policies.lp.solution import lp_bound
 from policies.search.optimized import Optimized

@@ -72,16 +72,15 @@ class CalendarVecEnv(VecEnv):
 
     def _random_actions(self, env: CalendarVectorEnv) -> Any:
         """Of what is in stock, so that even these respect the masks."""
-        actions = env._actions
+        actions = env.actions
         offers = actions.offers(actions.decode(env.action_space.sample(), env.num_envs))
-        assert env._market is not None
-        return actions.encode(offers & (env._market.stock > 0)[:, env.instance.item_of])
+        return actions.encode(offers & (env.observe()[:, :-1] > 0)[:, env.instance.item_of])
 
     def _worth_of_stock(self) -> Any:
         """Stock up to the share of time left, at its mean price. It uses nothing of the demand."""
         if not self._shaped:
             return np.zeros(self.num_envs)
-        shares = np.concatenate([env._market.observe() for env in self._envs if env._market])
+        shares = np.concatenate([env.observe() for env in self._envs])
         return np.minimum(shares[:, :-1], shares[:, -1:]) @ (
             self._mean_prices * self.env.instance.stock
         )

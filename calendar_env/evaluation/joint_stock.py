@@ -10,10 +10,10 @@ import numpy as np
 
 from calendar_env.dynamics import sell
 from calendar_env.evaluation.engine.lattice import any_depletions
-from calendar_env.evaluation.engine.laws import capped_law
 from calendar_env.evaluation.per_item import ROUNDING, Totals
 from calendar_env.problem.calendars import Lottery, Schedule, runs
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.outcomes import capped_law
 from calendar_env.support import limits
 from calendar_env.support.arrays import Bools, Floats, Ints, compiled, distinct_rows, share, sums_by
 from calendar_env.support.errors import TooLargeError

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calendar_env.actions import make_actions
-from calendar_env.dynamics import Market
+from calendar_env.market.batch import Market
 from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.problem.calendars import Schedule, checked_schedule, draw
 from calendar_env.problem.instance import Instance
@@ -76,8 +76,7 @@ def _in_batches(instance: Instance, policy: Policy) -> Player:
         return offers, decoded.rows
 
     def start(keys: Keys) -> Decide:
-        policy.begin(keys)
-        policy._batch = None  # a later `act` must begin afresh
+        policy.begin_rollouts(keys)
         return decide
 
     flags = make_actions(instance, "multi-binary")

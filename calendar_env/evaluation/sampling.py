@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from calendar_env.dynamics import Market
 from calendar_env.evaluation.rollouts import batches
 from calendar_env.files.loading import Source, load_instance
+from calendar_env.market.batch import Market
 from calendar_env.problem.instance import Instance
 from calendar_env.support import limits
 from calendar_env.support.arrays import Floats, frozen, share

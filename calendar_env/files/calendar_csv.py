@@ -8,8 +8,6 @@ from collections.abc import Iterator
 from functools import cache
 
 from calendar_env.files.text import (
-    PathLike,
-    check_format,
     decode,
     folded,
     from_text_cell,
@@ -20,7 +18,8 @@ from calendar_env.files.text import (
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance, Item
 from calendar_env.support.errors import InputError, suggestion
-from calendar_env.support.validation import inside
+from calendar_env.support.saving import PathLike
+from calendar_env.support.validation import check_format, inside
 
 OWN_COLUMNS = ["period", "label", "format"]
 OFF = {"", "-", "\u2013", "\u2014", "off"}

@@ -7,18 +7,12 @@ from typing import Any
 
 from calendar_env.files.calendar_csv import calendar_rows, read_calendar_csv
 from calendar_env.files.loading import Source, load_instance
-from calendar_env.files.text import (
-    PathLike,
-    check_format,
-    parse_json,
-    read_text,
-    write_atomically,
-    write_csv,
-)
+from calendar_env.files.text import parse_json, read_text, write_csv
 from calendar_env.problem.calendars import Calendar, checked_calendar
 from calendar_env.problem.instance import Instance
 from calendar_env.support.errors import InputError, one_of
-from calendar_env.support.validation import check_keys, inside
+from calendar_env.support.saving import PathLike, write_atomically
+from calendar_env.support.validation import check_format, check_keys, inside
 
 FORMAT = 1
 # What `plan` saves beside the calendar. Reading passes over it.

@@ -1,29 +1,19 @@
-"""Instance files: one schema, as TOML or JSON."""
+"""Instance files, as TOML or JSON."""
 
-import dataclasses
-import hashlib
 import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from calendar_env.files.text import (
-    PathLike,
-    check_format,
-    parse_json,
-    read_text,
-    write_atomically,
-)
-from calendar_env.problem.demand.distributions import Distribution
-from calendar_env.problem.demand.kinds import KINDS
-from calendar_env.problem.instance import Instance, Phase, per_instance
+from calendar_env.files.text import parse_json, read_text
+from calendar_env.problem.instance import Instance
+from calendar_env.problem.schema import instance_from_dict, instance_to_dict
 from calendar_env.support.errors import InputError, one_of
-from calendar_env.support.validation import build, check_keys, inside, keys_of
+from calendar_env.support.saving import PathLike, write_atomically
+from calendar_env.support.validation import inside
 
-FORMAT = 1
 # Kept on one line. No string can match, as JSON escapes the line breaks in strings.
 _NUMBER_LIST = re.compile(r"\[\n[-+.,\de\s]+\]")
 
@@ -45,69 +35,6 @@ def read_instance(path: PathLike) -> Instance:
         return instance_from_dict(parse_document(text, Path(path).suffix), name)
 
 
-def instance_from_dict(document: object, default_name: str = "instance") -> Instance:
-    if not isinstance(document, Mapping):
-        raise InputError(f"an instance must be a table of keys and values, got {document!r:.40}")
-    table = {"name": default_name, **document}
-    check_format(table.pop("format", FORMAT), FORMAT)
-    check_keys(table, ["format", *keys_of(Instance)])
-    if isinstance(table.get("items"), list | tuple):
-        table["items"] = [
-            {"name": f"item{number}", **item} if isinstance(item, Mapping) else item
-            for number, item in enumerate(table["items"], start=1)
-        ]
-    if isinstance(table.get("phases"), list | tuple):
-        table["phases"] = [_phase(phase, f"phases[{k}]") for k, phase in enumerate(table["phases"])]
-    return build(Instance, table)
-
-
-def _phase(table: object, place: str) -> Phase:
-    """In a file, a phase's own keys and its demand model's stand side by side."""
-    if not isinstance(table, Mapping):
-        raise InputError(f"{place}: must be a table of keys and values, got {table!r:.40}")
-    own = keys_of(Phase)
-    if "demand" not in table:
-        every = dict.fromkeys(key for kind in KINDS.values() for key in keys_of(kind))
-        check_keys(table, [*own, *every], f"{place}.")
-        raise InputError(f"{place}.demand: is missing; choose from {', '.join(KINDS)}")
-    one_of(f"{place}.demand", table["demand"], KINDS)
-    kind = KINDS[table["demand"]]
-    check_keys(table, own + keys_of(kind), f"{place}.")
-    demand = build(kind, {key: table[key] for key in table if key not in own}, place)
-    return build(
-        Phase, {key: table[key] for key in own if key in table} | {"demand": demand}, place
-    )
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Distribution):
-        return {"family": value.family, **dict(value.parameters)}
-    if dataclasses.is_dataclass(value):
-        given = ((key, getattr(value, key)) for key in keys_of(value))
-        return {key: _plain(field) for key, field in given if field is not None}
-    return [_plain(entry) for entry in value] if isinstance(value, tuple) else value
-
-
-def instance_to_dict(instance: Instance) -> dict[str, Any]:
-    """An instance in the file format. `load_instance` takes it back."""
-    names = {kind: name for name, kind in KINDS.items()}
-    phases = []
-    for index, phase in enumerate(instance.phases):
-        kind = type(phase.demand)
-        if kind not in names:
-            raise InputError(f"phases[{index}].demand: {kind.__name__} has no file format")
-        phases.append({"periods": phase.periods, "demand": names[kind], **_plain(phase.demand)})
-    return {
-        "format": FORMAT,
-        "name": instance.name,
-        "substitution": instance.substitution,
-        **({} if instance.labels is None else {"labels": list(instance.labels)}),
-        "offers": _plain(instance.offers),
-        "items": _plain(instance.items),
-        "phases": phases,
-    }
-
-
 def save_instance(instance: Instance, path: PathLike) -> None:
     """Write an instance as TOML or JSON, by the ending of `path`."""
     import tomli_w
@@ -122,20 +49,3 @@ def save_instance(instance: Instance, path: PathLike) -> None:
         write_atomically(
             path, _NUMBER_LIST.sub(lambda found: json.dumps(json.loads(found[0])), text) + "\n"
         )
-
-
-@per_instance
-def fingerprint(instance: Instance) -> str:
-    """A digest of all that affects results. Names and labels are left out."""
-    if any(type(phase.demand) not in KINDS.values() for phase in instance.phases):
-        # A user's model has no stored form, so it is known by what it does.
-        problem: Any = [
-            [phase.periods, [part.tolist() for part in phase.demand.joint(offer)]]
-            for phase in instance.phases
-            for offer in instance.family.listed_masks
-        ]
-    else:
-        problem = instance_to_dict(instance)["phases"]
-    items = [[item.stock, item.prices] for item in instance.items]
-    content = json.dumps([items, _plain(instance.offers), instance.substitution, problem])
-    return hashlib.sha256(content.encode()).hexdigest()[:16]

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from calendar_env.files.instances import instance_from_dict, read_instance
+from calendar_env.files.instances import read_instance
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.schema import instance_from_dict
 from calendar_env.scenarios.catalog import named_scenario
 from calendar_env.support.errors import InputError
 

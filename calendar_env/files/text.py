@@ -4,10 +4,7 @@ import codecs
 import csv
 import io
 import json
-import os
 import re
-import secrets
-import shutil
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
@@ -15,8 +12,7 @@ from typing import Any
 
 from calendar_env.support import limits
 from calendar_env.support.errors import InputError, TooLargeError
-
-PathLike = str | os.PathLike[str]
+from calendar_env.support.saving import PathLike, write_atomically
 
 # UTF-32 comes first, as its little-endian mark starts with UTF-16's.
 BYTE_ORDER_MARKS = {
@@ -117,39 +113,6 @@ def parse_json(text: str) -> Any:
         return json.loads(text, object_pairs_hook=_no_repeats)
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid JSON: {error}") from None
-
-
-def check_format(version: object, newest: int) -> None:
-    """Refuse a stored format that this release does not know."""
-    if isinstance(version, bool) or not isinstance(version, int | float) or version % 1 != 0:
-        raise InputError(f"format: must be the whole number {newest}, got {version!r:.40}")
-    if version > newest:
-        raise InputError(
-            f"format: format {version} is newer than this release reads (format {newest}); "
-            f"upgrade calendar-env"
-        )
-    if version < 1:
-        raise InputError(f"format: there is no format {version}; the first is 1")
-
-
-def write_atomically(path: PathLike, content: str | bytes) -> None:
-    """Write beside `path`, then rename, so that a failure leaves the earlier file whole."""
-    target = Path(path).resolve()
-    draft = target.with_name(f".{secrets.token_hex(8)}.part")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("xb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-            if target.is_file():
-                shutil.copymode(target, draft)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise OSError(error.errno, f"cannot be written: {error.strerror}", str(path)) from None
 
 
 def as_text_cell(cell: object) -> object:

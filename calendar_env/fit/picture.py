@@ -1,15 +1,19 @@
 """A series' fitted demand curve and its holdout, to judge the fit by eye."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from calendar_env.fit.series import SeriesFit
+from calendar_env.files.sales.weeks import History
+from calendar_env.fit.curves import Curve
 from calendar_env.support.plotting import COLOURS, drawing, printable, save_picture
 
+if TYPE_CHECKING:
+    from calendar_env.fit.series import SeriesFit
 
-def draw_fit(fit: SeriesFit, path: Path) -> None:
-    history, curve = fit._history, fit._curve
+
+def draw_fit(fit: "SeriesFit", history: History, curve: Curve, path: Path) -> None:
     weeks, units = history.table.index, history.table["units"]
     with drawing(11, 4.2) as figure:
         left, right = figure.subplots(1, 2, width_ratios=[2, 3])

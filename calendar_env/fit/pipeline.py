@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from calendar_env.files.instances import save_instance
+from calendar_env.files.sales.future import read_future
 from calendar_env.files.sales.reading import Sales, first_failure, read_sales
-from calendar_env.files.text import PathLike, write_csv
-from calendar_env.fit.features import YEAR, SiblingPrices, read_future
-from calendar_env.fit.picture import draw_fit
+from calendar_env.files.text import write_csv
+from calendar_env.fit.features import YEAR, SiblingPrices
 from calendar_env.fit.series import SeriesFit, Settings, fit_series
 from calendar_env.support.errors import InputError, one_of, real_number, whole_number
+from calendar_env.support.saving import PathLike
 
 MODELS = ["auto", "elasticity", "forest", "blend"]
 MOST_WEEKS, MOST_PRICES = 520, 200
@@ -44,7 +45,7 @@ class Fit:
         for each in self.series:
             paths[each.name] = Path(folder) / f"{_file_stem(each.name, taken)}.json"
             save_instance(each.instance, paths[each.name])
-            draw_fit(each, paths[each.name].with_suffix(".png"))
+            each.draw(paths[each.name].with_suffix(".png"))
             rows += [[each.name, *row] for row in each.holdout.itertuples(index=False)]
         write_csv(Path(folder) / "holdout.csv", rows)
         return paths
@@ -116,7 +117,7 @@ def fit_sales(
             {real_number("prices", price, 1e-30, 1e30) for price in prices}, reverse=True
         )
     sales = sales if isinstance(sales, Sales) else read_sales(sales)
-    timeline, last_week = sales._layout[:2]
+    timeline, last_week = sales.layout[:2]
     settings = Settings(
         holdout=whole_number("holdout", holdout),
         weeks=last_week + 1 + np.arange(whole_number("weeks", weeks, 1, MOST_WEEKS)),

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from calendar_env.files.sales.weeks import History, Timeline
 from calendar_env.fit.curves import Curve, weekly_curves
 from calendar_env.fit.features import YEAR, Candidates
 from calendar_env.fit.models import Blend, Inputs
+from calendar_env.fit.picture import draw_fit
 from calendar_env.fit.selection import choose_recipe, mdape, out_of_sample_ratios
 from calendar_env.problem.demand.scenarios import ScenarioDemand
 from calendar_env.problem.instance import Instance, Item, Phase
@@ -59,6 +61,10 @@ class SeriesFit:
     counts: dict[str, int]
     _history: History = field(repr=False)
     _curve: Curve = field(repr=False)  # of an average planned week
+
+    def draw(self, path: Path) -> None:
+        """Save a picture of the demand curve and the holdout."""
+        draw_fit(self, self._history, self._curve, path)
 
 
 def _significant(values: Floats | float, digits: int) -> Floats:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from calendar_env.files.instances import instance_from_dict
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.schema import instance_from_dict
 from calendar_env.support.errors import real_number, whole_number
 
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from calendar_env.files.instances import instance_from_dict
 from calendar_env.problem.demand.kinds import KINDS
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import OfferFamily, OfferRules
+from calendar_env.problem.schema import instance_from_dict
 from calendar_env.support import limits
 from calendar_env.support.arrays import Floats
 from calendar_env.support.errors import one_of, real_number, whole_number

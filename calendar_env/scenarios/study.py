@@ -3,8 +3,8 @@
 import itertools
 from typing import NamedTuple
 
-from calendar_env.files.instances import instance_from_dict
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.schema import instance_from_dict
 from calendar_env.support.errors import one_of, real_number
 
 

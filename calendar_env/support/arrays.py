@@ -39,7 +39,7 @@ def _imports_digest(function: Callable[..., Any]) -> str:
         elif isinstance(value, int | float | np.number):
             digest.update(f"{name}={value!r}".encode())
         elif isinstance(value, type) and hasattr(value, "_fields"):
-            digest.update(repr(value._fields).encode())
+            digest.update(f"{value.__module__}{value._fields}".encode())
     return digest.hexdigest()[:12]
 
 

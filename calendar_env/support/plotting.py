@@ -9,8 +9,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from calendar_env.files.text import PathLike, write_atomically
 from calendar_env.support.errors import one_of
+from calendar_env.support.saving import PathLike, write_atomically
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Yellow is left out.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]

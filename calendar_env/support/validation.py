@@ -79,3 +79,16 @@ def _kind_at(kind: Any, path: list[str | int]) -> Any:
             while typing.get_args(kind):
                 kind = typing.get_args(kind)[0]
     return kind
+
+
+def check_format(version: object, newest: int) -> None:
+    """Refuse a stored format that this release does not know."""
+    if isinstance(version, bool) or not isinstance(version, int | float) or version % 1 != 0:
+        raise InputError(f"format: must be the whole number {newest}, got {version!r:.40}")
+    if version > newest:
+        raise InputError(
+            f"format: format {version} is newer than this release reads (format {newest}); "
+            f"upgrade calendar-env"
+        )
+    if version < 1:
+        raise InputError(f"format: there is no format {version}; the first is 1")

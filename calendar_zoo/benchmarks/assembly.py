@@ -1,12 +1,12 @@
 """From the outcomes of a benchmark's cells to its results."""
 
-from calendar_env.files.instances import fingerprint
+from calendar_env.problem.schema import fingerprint
 from calendar_env.support.versions import library_versions
 from calendar_zoo.benchmarks.cells import Outcome
 from calendar_zoo.benchmarks.pairing import Estimate, compare, estimate
 from calendar_zoo.benchmarks.rare import unseen_revenue
 from calendar_zoo.benchmarks.records import Details, InstanceSummary, Pair, Row
-from calendar_zoo.benchmarks.results import Results
+from calendar_zoo.benchmarks.results import Results, with_details
 from calendar_zoo.plans.planning import ratio_of
 
 
@@ -51,7 +51,7 @@ def assemble(
     results = Results(
         tuple(rows), tuple(summaries), tuple(pairs), episodes, seed, library_versions()
     )
-    return results._with_details(details)
+    return with_details(results, details)
 
 
 def _row(

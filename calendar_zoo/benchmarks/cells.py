@@ -19,13 +19,14 @@ from baselines.dp.program import affordable_optimum
 from baselines.rl.agent import agent_file
 from calendar_env.evaluation.rollouts import schedule_of
 from calendar_env.evaluation.sampling import StockPaths, simulate
-from calendar_env.files.instances import fingerprint
-from calendar_env.files.text import read_bytes, write_atomically
+from calendar_env.files.text import read_bytes
 from calendar_env.problem.calendars import Calendar, runs
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.schema import fingerprint
 from calendar_env.support.caching import ProcessLock
 from calendar_env.support.errors import InputError, NotApplicableError
 from calendar_env.support.options import split_options
+from calendar_env.support.saving import write_atomically
 from calendar_env.support.versions import library_versions
 from calendar_zoo import user_code
 from calendar_zoo.benchmarks.computed import computed_revenue

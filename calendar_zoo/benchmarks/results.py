@@ -6,16 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from calendar_env.files.text import (
-    PathLike,
-    check_format,
-    parse_json,
-    read_text,
-    write_atomically,
-    write_csv,
-)
+from calendar_env.files.text import parse_json, read_text, write_csv
 from calendar_env.support.errors import InputError, one_of, require_extra
-from calendar_env.support.validation import build, inside
+from calendar_env.support.saving import PathLike, write_atomically
+from calendar_env.support.validation import build, check_format, inside
 from calendar_zoo.benchmarks.records import Details, InstanceSummary, Pair, Row
 from calendar_zoo.benchmarks.report import report_page
 
@@ -84,10 +78,11 @@ class Results:
         else:
             write_atomically(path, report_page(self, getattr(self, "_details", {})))
 
-    def _with_details(self, details: dict[str, Details]) -> "Results":
-        """Attach the calendars and stock paths that a report draws. They are not saved."""
-        object.__setattr__(self, "_details", details)
-        return self
+
+def with_details(results: Results, details: dict[str, Details]) -> Results:
+    """Attach the calendars and stock paths that a report draws. They are not saved."""
+    object.__setattr__(results, "_details", details)
+    return results
 
 
 def load_results(path: PathLike) -> Results:

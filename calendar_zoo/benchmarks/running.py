@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from calendar_env.files.loading import Source, load_instance
-from calendar_env.files.text import PathLike
 from calendar_env.problem.instance import Instance
 from calendar_env.support import limits
 from calendar_env.support.errors import InputError, whole_number
 from calendar_env.support.options import split_options
+from calendar_env.support.saving import PathLike
 from calendar_zoo import user_code
 from calendar_zoo.benchmarks.assembly import assemble
 from calendar_zoo.benchmarks.cells import Cell, CellStore, Outcome, calendar_in

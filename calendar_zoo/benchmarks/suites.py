@@ -9,12 +9,13 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from calendar_env.files.instances import parse_document
-from calendar_env.files.text import PathLike, check_format, read_text
+from calendar_env.files.text import read_text
 from calendar_env.scenarios.examples import WORKED_EXAMPLES
 from calendar_env.scenarios.study import TABLES, paper_names
 from calendar_env.support.errors import InputError, suggestion
 from calendar_env.support.fields import SCHEMA, Count, NotEmpty, Text
-from calendar_env.support.validation import build, inside
+from calendar_env.support.saving import PathLike
+from calendar_env.support.validation import build, check_format, inside
 
 FORMAT = 1
 STUDY = (

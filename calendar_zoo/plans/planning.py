@@ -11,13 +11,13 @@ from calendar_env.evaluation.expectation import expected_outcome
 from calendar_env.evaluation.sampling import StockPaths, simulate
 from calendar_env.files.calendars import calendar_to_dict, save_calendar
 from calendar_env.files.loading import Source, load_instance
-from calendar_env.files.text import PathLike, write_atomically
 from calendar_env.problem.calendars import Calendar, checked_calendar
 from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Floats
 from calendar_env.support.errors import NotApplicableError, TooLargeError, one_of
 from calendar_env.support.options import split_options
 from calendar_env.support.plotting import PICTURE_ENDINGS, amount, drawing, printable, save_picture
+from calendar_env.support.saving import PathLike, write_atomically
 from calendar_zoo.plans.figures import calendar_height, draw_calendar, draw_stock
 from calendar_zoo.registry import POLICIES, make_policy
 from policies.guarantees.premises import bound_caveat

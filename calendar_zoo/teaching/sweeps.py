@@ -11,7 +11,7 @@ import numpy as np
 from baselines import DynamicProgram
 from calendar_env.evaluation.expectation import expected_revenue
 from calendar_env.files.loading import Source, load_instance
-from calendar_env.files.text import PathLike, write_csv
+from calendar_env.files.text import write_csv
 from calendar_env.problem.demand.base import Demand, Outcomes
 from calendar_env.problem.instance import Instance, Phase
 from calendar_env.support.arrays import Bools, Floats, sums_by
@@ -23,6 +23,7 @@ from calendar_env.support.plotting import (
     printable,
     save_picture,
 )
+from calendar_env.support.saving import PathLike
 from calendar_zoo.plans.planning import ratio_of
 from calendar_zoo.registry import make_policy
 from policies.lp.solution import lp_bound

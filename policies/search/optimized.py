@@ -22,11 +22,11 @@ from policies.algorithms.alg5_high_to_low import HighToLow
 from policies.algorithms.alg6_half_bid_price import HalfBidPrice
 from policies.guarantees.premises import best_guarantee, scaled_stock
 from policies.offers.best import best_offer
+from policies.search import markdowns
 from policies.search.annealing import GAIN, Annealer, ranked
 from policies.search.exchanges import exchanges_for
 from policies.search.fixed_offer import best_fixed_offer
 from policies.search.linear_values import linear_values
-from policies.search import markdowns
 from policies.search.sampled import improve_by_sampling
 from policies.values.comparing import revenue_measure
 from policies.values.recursions import Recursion, item_recursion, recursion_for

@@ -5,8 +5,8 @@ import itertools
 
 import numpy as np
 
-from calendar_env.dynamics import Market
 from calendar_env.evaluation.rollouts import following, play_out
+from calendar_env.market.batch import Market
 from calendar_env.problem.calendars import Calendar, certain
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import Offer

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from calendar_env.evaluation.engine.grid import Grid, shift
-from calendar_env.evaluation.engine.laws import capped_law
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.outcomes import capped_law
 from calendar_env.support.arrays import Floats, Ints, distinct_rows, inlined
 
 

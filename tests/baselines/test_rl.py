@@ -125,7 +125,7 @@ def test_our_copy_of_the_network_acts_as_sb3s_does(algorithm, actions):
 
 @each_action_space
 def test_a_masked_agent_never_offers_what_is_sold_out(actions, tmp_path, monkeypatch):
-    from calendar_env.dynamics import Market
+    from calendar_env.market.batch import Market
 
     instance, step, sold_out = ce.load_instance("small-gap-0-0-0.2"), Market.step, []
 
@@ -154,7 +154,7 @@ def test_an_agent_that_sees_only_time_learns_the_best_calendar():
 
 
 def test_an_agent_is_benchmarked_like_any_policy(saved):
-    arguments = ["--policies", f"alg2,{saved[0]}", "--episodes", 200]
+    arguments = ["--policies", f"alg2,{saved[0]}", "--episodes", 200, "--sampled"]
     rows = json_of("benchmark", STUDY, "small-gap-1-5-1.0", "two_prices", *arguments)["results"]
     assert rows[1]["revenue"] == ce.evaluate(STUDY, saved[1].policy, 200).mean
     assert rows[3]["revenue"] > 0

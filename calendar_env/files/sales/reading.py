@@ -20,9 +20,9 @@ from calendar_env.files.sales.weeks import (
     find_timeline,
     weekly_histories,
 )
-from calendar_env.files.text import PathLike
 from calendar_env.support import limits
 from calendar_env.support.errors import InputError, one_of, whole_number
+from calendar_env.support.saving import PathLike
 from calendar_env.support.validation import inside
 
 Names = str | Sequence[str] | None
@@ -52,6 +52,11 @@ class Sales:
     failed: dict[str, str]
     notes: tuple[str, ...]
     _layout: Layout = field(repr=False)
+
+    @property
+    def layout(self) -> Layout:
+        """How the file was written."""
+        return self._layout
 
     def to_dataframe(self) -> pd.DataFrame:
         """The usable weeks: series, period, price, units and the features."""

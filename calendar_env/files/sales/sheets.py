@@ -15,9 +15,10 @@ import numpy as np
 import pandas as pd
 
 from calendar_env.files.sales.columns import Columns
-from calendar_env.files.text import PathLike, read_bytes, unicode_encoding
+from calendar_env.files.text import read_bytes, unicode_encoding
 from calendar_env.support import limits
 from calendar_env.support.errors import InputError, TooLargeError, suggestion
+from calendar_env.support.saving import PathLike
 
 HEADER_WITHIN = 50  # rows
 ROWS_AT_ONCE = 20_000

@@ -1,4 +1,4 @@
-"""Demand models: what customers ask for in one period, given the offer."""
+"""The demand models that can be written in a file."""
 
 from calendar_env.problem.demand.base import Demand
 from calendar_env.problem.demand.choice import CustomerDemand, ShareDemand

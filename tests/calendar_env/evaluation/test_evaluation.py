@@ -14,7 +14,7 @@ from helpers import (
 from scipy import integrate, stats
 
 import calendar_env as ce
-from calendar_env import dynamics
+from calendar_env.market import tables
 from calendar_zoo import make_policy, policy_names
 
 
@@ -56,7 +56,7 @@ def test_rollouts_agree_with_expectations(kind, substitution):
 @each_finite_kind
 @each_substitution
 def test_sampling_without_a_table_meets_the_same_distribution(kind, substitution, monkeypatch):
-    monkeypatch.setattr(dynamics, "MOST_TABLE_OFFERS", 0)
+    monkeypatch.setattr(tables, "MOST_TABLE_OFFERS", 0)
     instance = varied(kind, substitution, 7)
     calendar = random_calendar(instance, 1)
     sampled = ce.evaluate(instance, calendar, 20_000)

@@ -11,7 +11,7 @@ from helpers import CASES, EXPECTED, each_finite_kind, each_kind, edited, varied
 from scipy import stats
 
 import calendar_env as ce
-from calendar_env.files.instances import fingerprint
+from calendar_env.problem.schema import fingerprint
 
 SHOP = {
     "format": 1,

@@ -1,0 +1,14 @@
+"""The calendar that ignores stock."""
+
+from calendar_env.files.loading import Source, load_instance
+from calendar_env.policy import StaticPolicy
+from policies.offers.best import best_offer
+
+
+class Myopic(StaticPolicy):
+    """`myopic`: in each period the offer with the highest expected revenue, whatever the stock."""
+
+    def __init__(self, instance: Source) -> None:
+        instance = load_instance(instance)
+        offers = [best_offer(instance, k, instance.prices) for k in range(len(instance.phases))]
+        super().__init__(instance, [offers[phase] for phase in instance.phase_of])
