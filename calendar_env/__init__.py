@@ -3,6 +3,7 @@
 from calendar_env import scenarios
 from calendar_env.env import CalendarEnv
 from calendar_env.evaluation.expectation import Expectation, expected_outcome, expected_revenue
+from calendar_env.evaluation.rules import check_rules
 from calendar_env.evaluation.sampling import Evaluation, evaluate
 from calendar_env.files.calendars import load_calendar, save_calendar
 from calendar_env.files.instances import save_instance
@@ -10,19 +11,24 @@ from calendar_env.files.loading import load_instance
 from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.problem.demand.base import Demand, Outcomes
 from calendar_env.problem.demand.choice import CustomerDemand, Segment, ShareDemand
+from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.demand.distributions import Distribution, DistributionDemand
 from calendar_env.problem.demand.independent import IndependentDemand
 from calendar_env.problem.demand.scenarios import ScenarioDemand
 from calendar_env.problem.demand.table import Outcome, TableDemand, TableRow
 from calendar_env.problem.instance import Instance, Item, Phase
 from calendar_env.problem.offers import OfferRules
+from calendar_env.problem.rules.check import BrokenRule
+from calendar_env.problem.rules.keys import Lock, Rules
 from calendar_env.problem.schema import instance_to_dict
 from calendar_env.support.errors import InputError, NotApplicableError, TooLargeError
 from calendar_env.vector import CalendarVectorEnv
 
 __all__ = [
+    "BrokenRule",
     "CalendarEnv",
     "CalendarVectorEnv",
+    "CrowdDemand",
     "CustomerDemand",
     "Demand",
     "Distribution",
@@ -33,12 +39,14 @@ __all__ = [
     "InputError",
     "Instance",
     "Item",
+    "Lock",
     "NotApplicableError",
     "OfferRules",
     "Outcome",
     "Outcomes",
     "Phase",
     "Policy",
+    "Rules",
     "ScenarioDemand",
     "Segment",
     "ShareDemand",
@@ -46,6 +54,7 @@ __all__ = [
     "TableDemand",
     "TableRow",
     "TooLargeError",
+    "check_rules",
     "evaluate",
     "expected_outcome",
     "expected_revenue",

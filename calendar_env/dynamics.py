@@ -29,8 +29,13 @@ def play_period(
     # What they ask for. Their random numbers do not depend on the offer.
     demand = instance.phases[instance.phase_of[period]].demand
     asked = demand.sample(offers, rows, uniforms(keys, period, demand.channels(instance.family)))
-    # What is sold, and what it earns.
-    return _serve(*asked, instance.item_of, instance.prices, instance.stock, stock, ledger)
+    # What is sold, and what it earns over its cost.
+    return _serve(*asked, instance.item_of, instance.unit_profits, instance.stock, stock, ledger)
+
+
+def salvage(instance: Instance, stock: Floats) -> Floats:
+    """What the last period adds for each episode's leftovers."""
+    return stock @ instance.salvages
 
 
 @inlined

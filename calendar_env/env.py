@@ -51,7 +51,8 @@ class CalendarEnv(gym.Env[Observations, Any]):
 
     ## Rewards
 
-    The period's revenue. `info` has `sales`, `lost_demand` and `stock` for each item, the `offer`
+    The period's revenue less any costs, and in the last period any salvage value. `info`
+    has `sales`, `lost_demand` and `stock` for each item, the `offer`
     played as a flag for each product, and the count of products `trimmed` from the action.
 
     ## Starting state

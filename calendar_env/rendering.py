@@ -24,7 +24,7 @@ class Moment(NamedTuple):
     def heading(self) -> str:
         return (
             f"{printable(self.instance.name, 50)}: {self.period} of {self.instance.periods} "
-            f"periods played, revenue {amount(self.revenue)}"
+            f"periods played, {self.instance.earnings} {amount(self.revenue)}"
         )
 
     def prices(self) -> list[str]:

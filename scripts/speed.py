@@ -133,6 +133,25 @@ def volume() -> Iterator[Row]:
         yield under(f"`plan` on `{name}`: memory", planned.gigabytes, 2, "GB")
 
 
+def crowds() -> Iterator[Row]:
+    folder = ROOT / "tests" / "cases" / "format2"
+    for name, known in json.loads((folder / "expected.json").read_text()).items():
+        if "best_known" in known:
+            planned = python(*COMMAND, "plan", folder / f"{name}.json", "--json")
+            share = json.loads(planned.output)["revenue"] / known["best_known"]
+            yield under(f"`{name}`: {share:.3%} of the best known", planned.seconds, 30)
+    planned = python(*COMMAND, "plan", "promotions:items=100:customers=5000", "--json")
+    yield under("100 items, 5,000 customers a week, with rules", planned.seconds, 60)
+    planned = python(
+        *COMMAND, "plan", "store:items=1000:prices=5:customers=50000:demand=crowd", "--json"
+    )
+    found = json.loads(planned.output)
+    yield under("1,000 items, 50,000 customers a week", planned.seconds, 120)
+    yield under("1,000 items: memory", planned.gigabytes, 4, "GB")
+    yield under("1,000 items: short of the bound by", 100 - 100 * found["ratio"], 1, "%")
+    yield under("1,000 items: the LP's gap", 100 * found["lp_gap"], 0.1, "%")
+
+
 def growth() -> Iterator[Row]:
     policies.lp_bound("store:items=10")  # so that no row pays for the imports
     for items, customers in [(20, 20), (200, 20), (20, 200)]:
@@ -220,7 +239,19 @@ def memory() -> Iterator[Row]:
 
 PARTS = {
     part.__name__: part
-    for part in (envs, commands, store, volume, growth, dp, resolves, heuristics, workers, memory)
+    for part in (
+        envs,
+        commands,
+        store,
+        volume,
+        crowds,
+        growth,
+        dp,
+        resolves,
+        heuristics,
+        workers,
+        memory,
+    )
 }
 
 if __name__ == "__main__":

@@ -4,10 +4,13 @@ It reads the file format and shares no code with the library.
 """
 
 import itertools
+from collections import Counter
 from functools import cache
 
 import numpy as np
 from scipy.optimize import linprog
+from scipy.special import factorial
+from scipy.stats import nbinom, poisson
 
 from calendar_env import instance_to_dict
 
@@ -18,7 +21,8 @@ class BruteForce:
         items = document["items"]
         self.stock = tuple(item["stock"] for item in items)
         self.item = [number for number, item in enumerate(items) for _ in item["prices"]]
-        self.price = [price for item in items for price in item["prices"]]
+        self.price = [price - item.get("cost", 0) for item in items for price in item["prices"]]
+        self.salvage = np.array([item.get("salvage", 0) for item in items])
         self.phases = document["phases"]
         self.phase_at = [k for k, phase in enumerate(self.phases) for _ in range(phase["periods"])]
         self.dynamic = document["substitution"] == "dynamic"
@@ -41,6 +45,29 @@ class BruteForce:
         total = segment.get("no_purchase", 1) + sum(segment["weights"][j] for j in offer)
         return {j: segment["weights"][j] / total for j in offer} if total else {}
 
+    def _crowd(self, phase, offer):
+        """A count of buyers, shared out among the products."""
+        rates = np.zeros(len(offer))
+        for segment in phase["segments"]:
+            shares = self._choice(segment, offer)
+            rates += [segment["arrival"] * shares.get(j, 0) for j in offer]
+        if not rates.any():
+            return []
+        shape = phase["spread"] and phase["spread"] ** -2
+        buyers = nbinom(shape, shape / (shape + rates.sum())) if shape else poisson(rates.sum())
+        most = int(buyers.isf(1e-12))
+        counts = np.indices([most + 1] * len(offer)).reshape(len(offer), -1).T
+        counts = counts[counts.sum(axis=1) <= most]
+        ways = factorial(counts.sum(axis=1)) / factorial(counts).prod(axis=1)
+        chances = (
+            buyers.pmf(counts.sum(axis=1)) * ways * ((rates / rates.sum()) ** counts).prod(axis=1)
+        )
+        return [
+            (p, dict(zip(offer, row, strict=True)))
+            for p, row in zip(chances, counts.tolist(), strict=True)
+            if p > 1e-14
+        ]
+
     def _outcomes(self, number, offer):
         """Pairs of a probability and the quantity demanded of each product."""
         phase = self.phases[number]
@@ -55,6 +82,8 @@ class BruteForce:
                 for segment in phase["segments"]
                 for j, chance in self._choice(segment, offer).items()
             ]
+        elif kind == "crowd":
+            found = self._crowd(phase, offer)
         elif kind == "table":
             rows = [row for row in phase["table"] if tuple(sorted(row["offer"])) == offer]
             listed = rows[0]["outcomes"] if offer else []
@@ -77,7 +106,7 @@ class BruteForce:
         """Triples of a probability, the revenue and the stock left."""
         if self.dynamic:
             offer = tuple(j for j in offer if stock[self.item[j]] > 0)
-        found = []
+        found = Counter()
         for chance, asked in self.outcomes(phase, offer):
             revenue, left = 0.0, []
             for item, had in enumerate(stock):
@@ -87,14 +116,14 @@ class BruteForce:
                 revenue += served * sum(self.price[j] * quantity for j, quantity in own.items())
                 left.append(round(max(0, had - total), 11))
             if chance > 1e-14:
-                found.append((chance, revenue, tuple(left)))
-        return found
+                found[round(revenue, 11), tuple(left)] += chance
+        return [(chance, *result) for result, chance in found.items()]
 
     def _value(self, decide):
         @cache
         def value(period, stock):
             if period == len(self.phase_at):
-                return 0.0
+                return self.salvage @ stock
 
             def worth(offer):
                 steps = self.transitions(self.phase_at[period], stock, offer)
@@ -115,14 +144,17 @@ class BruteForce:
     def optimum(self):
         return self._value(lambda _, __, worth: max(map(worth, self.offers)))
 
-    def best_calendar(self):
-        """The revenue of the best of all calendars."""
+    def best_calendar(self, among=None):
+        """The revenue of the best of all calendars, or of those given."""
+        beginnings = among and {each[:k] for each in among for k in range(len(each) + 1)}
 
-        def best(period, spread):
+        def best(period, spread, so_far=()):
             if period == len(self.phase_at):
-                return 0.0
+                return sum(mass * self.salvage @ stock for stock, mass in spread.items())
             totals = []
             for offer in self.offers:
+                if among and (*so_far, offer) not in beginnings:
+                    continue
                 earned, after = 0.0, {}
                 for stock, mass in spread.items():
                     for chance, revenue, left in self.transitions(
@@ -130,7 +162,7 @@ class BruteForce:
                     ):
                         earned += mass * chance * revenue
                         after[left] = after.get(left, 0) + mass * chance
-                totals.append(earned + best(period + 1, after))
+                totals.append(earned + best(period + 1, after, (*so_far, offer)))
             return max(totals)
 
         return best(0, {self.stock: 1.0})
@@ -147,4 +179,6 @@ class BruteForce:
         means = np.array([self.means(k, offer) for k in self.phase_at for offer in self.offers])
         usage = [means[:, np.equal(self.item, i)].sum(axis=1) for i in range(len(self.stock))]
         periods = np.kron(np.eye(len(self.phase_at)), np.ones(len(self.offers)))
-        return -linprog(-means @ self.price, usage, self.stock, periods, np.ones(len(periods))).fun
+        worths = self.price - self.salvage[self.item]
+        solved = linprog(-means @ worths, usage, self.stock, periods, np.ones(len(periods)))
+        return self.salvage @ self.stock - solved.fun

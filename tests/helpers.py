@@ -26,7 +26,7 @@ COMMAND = [sys.executable, "-m", "calendar_zoo"]
 
 each_substitution = pytest.mark.parametrize("substitution", ["static", "dynamic"])
 each_finite_kind = pytest.mark.parametrize("kind", FINITE_KINDS)
-each_kind = pytest.mark.parametrize("kind", [*FINITE_KINDS, "distributions"])
+each_kind = pytest.mark.parametrize("kind", [*FINITE_KINDS, "distributions", "crowd"])
 
 
 def varied(kind, substitution, seed, periods=5):

@@ -1,6 +1,6 @@
 """The optimal dynamic policy, by backward induction."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,19 +50,21 @@ class DynamicProgram(Policy):
         super().__init__(instance)
         self._sizing = size_up(self.instance, resolution)
         self._program = _solve(self.instance, self._sizing)
-        self.value = self._program.value
+        self.value = self._program.value + float(self.instance.stock_salvage.sum())
         self.exact = self._sizing.exact and not self._program.doubt
         self._between_levels: Memo[tuple[float, Offer]] = Memo()
 
     @cached_property
     def error(self) -> float:
         """0 if `exact`. Otherwise an estimate on the safe side, from solving again more roughly."""
-        error = self._program.doubt + (not self.exact) * 1e-9 * abs(self.value)
+        floor = 1e-9 if self._sizing.moves is None else 1e-4  # coarse grids may agree by chance
+        error = self._program.doubt + (not self.exact) * floor * abs(self.value)
         for rough in rougher(self.instance, self._sizing):
             if not rough:
                 return max(self.value, lp_bound(self.instance) - self.value)
             error += max(
-                f * abs(_solve(self.instance, each).value - self.value) for each, f in rough
+                f * abs(_solve(self.instance, each).value - self._program.value)
+                for each, f in rough
             )
         return error
 
@@ -76,7 +78,14 @@ class DynamicProgram(Policy):
     @cached_property
     def values(self) -> Floats:
         """The value function, by period (0 to T) and then by each item's level."""
-        return frozen(self._program.table())
+        table = self._program.table()
+        if self.instance.has_money:
+            own = [
+                each * value
+                for each, value in zip(self.levels, self.instance.salvages, strict=True)
+            ]
+            table = table + reduce(np.add.outer, own)
+        return frozen(table)
 
     def _one_state(self, stock: Any) -> Floats:
         state, full = np.array(stock, dtype=float, ndmin=1), self.instance.stock
@@ -99,10 +108,11 @@ class DynamicProgram(Policy):
         """The optimal expected revenue from the start of `period`, with this much of each item."""
         period = whole_number("period", period, 0, self.instance.periods)
         state = self._one_state(stock)
+        salvage = float(state @ self.instance.salvages)
         if period == self.instance.periods:
-            return 0.0
+            return salvage
         solved = self._afresh(state, period)
-        return solved[0] if solved else self._program.value_at(state, period)
+        return solved[0] if solved else self._program.value_at(state, period) + salvage
 
     def offer(self, stock: Any, period: int) -> Offer:
         """The optimal decision."""

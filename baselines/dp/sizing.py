@@ -7,6 +7,7 @@ import numpy as np
 
 from calendar_env.evaluation.engine.grid import MOST_UNITS, Grid
 from calendar_env.evaluation.engine.lattice import any_depletions, in_single_lots
+from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.instance import Instance
 from calendar_env.support.errors import TooLargeError, whole_number
 from policies.offers.by_item import own_offers
@@ -99,7 +100,10 @@ def _jointly(instance: Instance, cells: int | None) -> Sizing:
         raise _refusal(fault, "lower the resolution, or " if stocked <= 6 else "")
     if instance.n_items > MOST_ITEMS:
         raise _refusal(f"{instance.n_items} axes, past the limit of {MOST_ITEMS} items")
-    sizing = _on_grid(instance, grid, 256 if instance.family.largest <= 2 else 125)
+    crowded = any(isinstance(phase.demand, CrowdDemand) for phase in instance.phases)
+    sizing = _on_grid(
+        instance, grid, 1296 if crowded else 256 if instance.family.largest <= 2 else 125
+    )
     if grid.exact and not sizing.exact:  # with more outcomes, the demand may be exact too
         budget = MOST_MOVES * 10 // (len(instance.family.listed) * len(instance.phases))
         if budget > sizing.budget and sizing.work < GRID_WORK:
@@ -150,4 +154,8 @@ def rougher(instance: Instance, sizing: Sizing) -> Iterator[list[tuple[Sizing, f
     if not all(each.exact for each in sizing.moves or ()):
         slices = int(sizing.budget ** (1 / instance.family.largest) + 1e-9)
         fewer = (slices // 2) ** instance.family.largest
-        yield [(_on_grid(instance, grid, fewer), 2.5)] if fewer else []
+        try:
+            rough = [(_on_grid(instance, grid, fewer), 2.5)] if fewer else []
+        except TooLargeError:
+            rough = []
+        yield rough

@@ -30,7 +30,7 @@ class Decomposition(Policy):
             recursion = item_recursion(instance, True)
         self._greedy = ItemGreedy(recursion)
         self._bid_prices = solve_lp(instance).bid_prices
-        self._margins = instance.prices - self._bid_prices[instance.item_of]
+        self._margins = instance.unit_profits - self._bid_prices[instance.item_of]
         self._own_menus: dict[int, list[ItemMenu]] = {}
         self._values = BackwardValues(recursion.final(), self._step, instance.periods)
 
@@ -74,6 +74,5 @@ class Decomposition(Policy):
         if not (exact and relaxes and self._greedy.recursion.exact):
             return None
         worth = self._bid_prices * instance.stock
-        return float(
-            (self._values[0][self._greedy.recursion.first[:-1]] + worth.sum() - worth).min()
-        )
+        own = self._values[0][self._greedy.recursion.first[:-1]] + instance.stock_salvage
+        return float((own + worth.sum() - worth).min())

@@ -3,10 +3,12 @@
 import numpy as np
 
 from calendar_env.evaluation.engine.recursion import ItemMenu, ItemRecursion
+from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.offers import Offer, as_offer
+from calendar_env.support import limits
 from calendar_env.support.arrays import TIE, Bools, Floats, Ints, distinct_rows, first_best
 from policies.offers.best import best_offers
-from policies.values.margins import ProductMargins
+from policies.values.margins import ProductMargins, can_list
 
 SCORES_AT_ONCE = 1_000_000
 
@@ -24,7 +26,9 @@ class ItemGreedy:
         self.menus: list[ItemMenu | ProductMargins] = []
         for number, phase in enumerate(instance.phases):
             margins = ProductMargins(self.recursion, number)
-            if phase.demand.substitutable and (margins.exact or not instance.family.is_small):
+            if phase.demand.substitutable and (
+                margins.exact or not can_list(instance, limits.SMALL_FAMILY)
+            ):
                 self.menus.append(margins)
             else:
                 self.menus.append(self.recursion.menu(number, instance.family.listed))
@@ -39,7 +43,8 @@ class ItemGreedy:
         if isinstance(menu, ProductMargins):
             scores = self._gains(states, later, menu.menu) @ menu.menu.weights.T
             found = best_offers(instance, phase, menu.from_scores(scores))
-            if rivals and not menu.exact:
+            crowded = isinstance(instance.phases[phase].demand, CrowdDemand)
+            if rivals and not menu.exact and not crowded:  # each offer would need its own kernels
                 found = self._no_worse(found, rivals, states, phase, later)
             return found[state_of]
         size = max(1, SCORES_AT_ONCE // max(menu.weights.shape))

@@ -30,7 +30,7 @@ class InventoryBalancing(Policy):
     def offers(self, stock: Floats, period: int) -> Bools:
         instance = self.instance
         discount = np.expm1(-share(stock, instance.stock)) / np.expm1(-1)
-        return best_in_stock(self, instance.prices * discount[:, instance.item_of], stock, period)
+        return best_in_stock(self, instance.worths * discount[:, instance.item_of], stock, period)
 
 
 class GreedyLinearValues(Policy):
@@ -41,5 +41,5 @@ class GreedyLinearValues(Policy):
         self._values = linear_values(self.instance)[1]
 
     def offers(self, stock: Floats, period: int) -> Bools:
-        margins = self.instance.prices - self._values[period, self.instance.item_of]
+        margins = self.instance.worths - self._values[period, self.instance.item_of]
         return best_in_stock(self, margins, stock, period)

@@ -103,7 +103,7 @@ class BidPrices(_Scheduled):
         self.bid_prices = solve_lp(self.instance).bid_prices
 
     def _plan(self, resolver: Resolver, stock: Floats, period: int) -> Floats:
-        return resolver.solve(stock, period).bid_prices
+        return resolver.solve(stock, period).bid_prices + self.instance.salvages
 
     def offers(self, stock: Floats, period: int) -> Bools:
         bid_prices = self.bid_prices
@@ -111,5 +111,6 @@ class BidPrices(_Scheduled):
             self._refresh(stock, period)
             bid_prices = np.array(self._plans)[self._plan_of]
         # A scarce item's bid price often equals a price exactly, and that price should sell.
-        margins = self.instance.prices - bid_prices[..., self.instance.item_of] * (1 - 1e-7)
+        scarcity = (bid_prices - self.instance.salvages)[..., self.instance.item_of]
+        margins = self.instance.worths - scarcity * (1 - 1e-7)
         return best_in_stock(self, margins, stock, period)

@@ -8,6 +8,7 @@ from baselines.heuristics.look_ahead import ItemGreedy
 from calendar_env.evaluation.rollouts import schedule_of
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy, StaticPolicy
+from calendar_env.problem.instance import without_rules
 from calendar_env.support.arrays import Bools, Floats
 from calendar_env.support.errors import NotApplicableError
 from policies.search.optimized import Optimized
@@ -33,9 +34,9 @@ class Rollout(Policy):
         recursion = recursion_for(instance)
         if base is None:
             # Per-item values are only true to a calendar that was made for static substitution.
-            planned = (
-                instance if recursion else dataclasses.replace(instance, substitution="static")
-            )
+            planned = without_rules(instance)
+            if recursion is None:
+                planned = dataclasses.replace(planned, substitution="static")
             base = Optimized(planned)
         schedule = schedule_of(instance, base)
         if schedule is None:
@@ -48,7 +49,11 @@ class Rollout(Policy):
             self._greedy = ItemGreedy(item_recursion(instance))
             recursion = self._greedy.recursion
         self._values = values_of(recursion, schedule)
-        if instance.separates and isinstance(base, StaticPolicy) and base.instance == instance:
+        if (
+            instance.separates
+            and isinstance(base, StaticPolicy)
+            and without_rules(base.instance) == without_rules(instance)
+        ):
             self.guarantee, self.guarantee_reason = base.guarantee, base.guarantee_reason
 
     def offers(self, stock: Floats, period: int) -> Bools:

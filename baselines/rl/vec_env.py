@@ -50,7 +50,7 @@ class CalendarVecEnv(VecEnv):
             for group in self._groups
         ]
         self.env, self._shaped = self._envs[0], shaped
-        self._mean_prices = instance.by_item(instance.prices) / np.bincount(instance.item_of)
+        self._mean_prices = instance.by_item(instance.unit_profits) / np.bincount(instance.item_of)
         self._reward_unit = real_number("reward_unit", reward_unit, 1e-300)
         self._revenues, self._started = np.zeros(num_envs), time.monotonic()
         super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)

@@ -10,5 +10,5 @@ class Myopic(StaticPolicy):
 
     def __init__(self, instance: Source) -> None:
         instance = load_instance(instance)
-        offers = [best_offer(instance, k, instance.prices) for k in range(len(instance.phases))]
+        offers = [best_offer(instance, k, instance.worths) for k in range(len(instance.phases))]
         super().__init__(instance, [offers[phase] for phase in instance.phase_of])

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from calendar_env.evaluation.joint_stock import totals_jointly
-from calendar_env.evaluation.per_item import totals_by_item
+from calendar_env.evaluation.per_item import Course, totals_by_item
 from calendar_env.evaluation.rollouts import schedule_of
 from calendar_env.files.loading import Source, load_instance
+from calendar_env.problem.calendars import Schedule
+from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Floats, frozen, share
 from calendar_env.support.errors import NotApplicableError
 
@@ -46,8 +48,16 @@ def expected_outcome(instance: Source, policy: Any) -> Expectation:
             "policy: only a static policy or a plain calendar can be evaluated without sampling; "
             "use evaluate for one that looks at stock"
         )
+    return expectation(instance, schedule)
+
+
+def expectation(
+    instance: Instance, schedule: Schedule, course: Course | None = None
+) -> Expectation:
+    """`expected_outcome`, which can also fill in `course`."""
     totals = totals_by_item if instance.separates else totals_jointly
-    revenues, sales, sold_out, errors = totals(instance, schedule)
+    revenues, sales, sold_out, errors = totals(instance, schedule, course)
+    revenues = revenues + instance.stock_salvage
     shares = np.minimum([share(sales, instance.stock), sold_out], 1)
     return Expectation(
         float(revenues.sum()),

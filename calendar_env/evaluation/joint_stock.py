@@ -10,8 +10,9 @@ import numpy as np
 
 from calendar_env.dynamics import sell
 from calendar_env.evaluation.engine.lattice import any_depletions
-from calendar_env.evaluation.per_item import ROUNDING, Totals
+from calendar_env.evaluation.per_item import ROUNDING, Course, Totals
 from calendar_env.problem.calendars import Lottery, Schedule, runs
+from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.outcomes import capped_law
 from calendar_env.support import limits
@@ -20,6 +21,7 @@ from calendar_env.support.errors import TooLargeError
 
 MERGED_STATES = 200_000
 OUTCOMES = 4096  # of one offer
+MOST_WORK = 2e9  # for crowds: states times their outcomes, over the season
 NEGLIGIBLE = 1e-18
 FULL_RESOLUTION = 2.0**30
 
@@ -92,9 +94,30 @@ def _outcomes(
     return np.column_stack([sums_by(place, law[:, 0]), demands]), exact
 
 
+def _refusal(limit: str) -> TooLargeError:
+    return TooLargeError(
+        f"exact evaluation under dynamic substitution tracks joint stock, and this instance is "
+        f"too large: past the limit of {limit}. Use evaluate, which simulates"
+    )
+
+
+def joint_work(instance: Instance) -> float:
+    """About how many pairs of a state and an outcome a calendar's evaluation goes through."""
+    falls = any_depletions(instance)
+    states = math.prod(float(fall.lattice_size) for fall in falls)
+    crowded = any(isinstance(phase.demand, CrowdDemand) for phase in instance.phases)
+    outcomes = min(states, OUTCOMES) if crowded else 10
+    return (
+        (states if states <= limits.JOINT_STATES else MERGED_STATES) * outcomes * instance.periods
+    )
+
+
 def _room(instance: Instance, schedule: Schedule) -> int:
     """How many states to keep before merging. Refuses if no affordable count is accurate."""
     falls = any_depletions(instance)
+    crowded = any(isinstance(phase.demand, CrowdDemand) for phase in instance.phases)
+    if crowded and joint_work(instance) > MOST_WORK:
+        raise _refusal(f"{MOST_WORK:.0g} steps")
     if math.prod(float(fall.lattice_size) for fall in falls) <= limits.JOINT_STATES:
         return limits.JOINT_STATES
     # Cells must be small beside the stock, and beside one period's demand.
@@ -105,18 +128,14 @@ def _room(instance: Instance, schedule: Schedule) -> int:
     for phase, lottery, periods in runs(instance, schedule):
         paths += periods * math.log(len(_outcomes(instance, phase, lottery, everything)[0]))
         if paths > math.log(limits.JOINT_STATES):
-            raise TooLargeError(
-                f"exact evaluation under dynamic substitution tracks joint stock, and this "
-                f"instance is too large: past the limit of {limits.JOINT_STATES:,} states. "
-                f"Use evaluate, which simulates"
-            )
+            raise _refusal(f"{limits.JOINT_STATES:,} states")
     return limits.JOINT_STATES
 
 
-def totals_jointly(instance: Instance, schedule: Schedule) -> Totals:
+def totals_jointly(instance: Instance, schedule: Schedule, course: Course | None = None) -> Totals:
     """If states or outcomes were merged, the error comes from a run with far fewer of them."""
     room = _room(instance, schedule)
-    totals, exact = _carry(instance, schedule, room, OUTCOMES)
+    totals, exact = _carry(instance, schedule, room, OUTCOMES, course)
     if exact:
         return totals
     fewer = 3 ** min(instance.n_items, 4)
@@ -127,12 +146,14 @@ def totals_jointly(instance: Instance, schedule: Schedule) -> Totals:
     return totals._replace(errors=errors)
 
 
-def _carry(instance: Instance, schedule: Schedule, room: int, budget: int) -> tuple[Totals, bool]:
+def _carry(
+    instance: Instance, schedule: Schedule, room: int, budget: int, course: Course | None = None
+) -> tuple[Totals, bool]:
     stock, exact = instance.stock, True
     density = share(1, [fall.reach for fall in any_depletions(instance)])
     resolution = FULL_RESOLUTION
     states = np.array([[1.0, *np.where(stock > 0, 0, np.inf)]])
-    revenues = np.zeros(instance.n_items)
+    revenues, played = np.zeros(instance.n_items), 0
     for phase, lottery, periods in runs(instance, schedule):
         known: dict[bytes, Floats] = {}
         for _ in range(periods):
@@ -149,6 +170,9 @@ def _carry(instance: Instance, schedule: Schedule, room: int, budget: int) -> tu
                 resolution = min(0.85 * resolution, 4 * room ** (1 / np.count_nonzero(density)))
             states = step[0]
             revenues += step[1]
+            if course is not None:
+                course.revenues[played := played + 1] = revenues
+                course.sales[played] = states[:, 0] @ np.minimum(states[:, 1:], stock)
     mass, gone = states[:, 0], states[:, 1:]
     totals = Totals(revenues, mass @ np.minimum(gone, stock), mass @ (gone == np.inf), 0 * stock)
     return totals, exact and resolution == FULL_RESOLUTION

@@ -8,6 +8,7 @@ from calendar_env.evaluation.engine.grid import MOST_UNITS, Grid
 from calendar_env.evaluation.engine.lattice import depletions
 from calendar_env.evaluation.engine.recursion import ItemRecursion
 from calendar_env.problem.calendars import Lottery, Schedule, runs
+from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Floats
 
@@ -21,7 +22,7 @@ ROUNDING = 1e-10
 
 
 class Totals(NamedTuple):
-    """Each item's expectations. The errors are in revenue, and all 0 if the result is exact."""
+    """Each item's expectations. Revenue is in worths, and its errors are all 0 if it is exact."""
 
     revenues: Floats
     sales: Floats
@@ -29,15 +30,28 @@ class Totals(NamedTuple):
     errors: Floats
 
 
+class Course:
+    """Each item's expected units sold, and their worth, by the end of each period."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.sales, self.revenues = np.zeros((2, instance.periods + 1, instance.n_items))
+
+
 def _carry(
-    engine: ItemRecursion, stretches: list[tuple[int, Lottery, int]]
+    engine: ItemRecursion, stretches: list[tuple[int, Lottery, int]], course: Course | None
 ) -> tuple[Totals, float]:
     """The totals on one grid, and a rough count of the work that they took."""
     grid, stocks = engine.grid, engine.start()
-    doubts, work = np.zeros(len(grid.sizes)), 0.0
+    doubts, work, period = np.zeros(len(grid.sizes)), 0.0, 0
+    sold_at = np.concatenate([levels[0] - levels for levels in grid.levels()] if course else [[]])
     for phase, lottery, periods in stretches:
         atoms, kernels = engine.period(phase, lottery)
-        engine.forward(stocks, phase, lottery, periods)
+        if course is None:
+            engine.forward(stocks, phase, lottery, periods)
+        else:
+            for period in range(period + 1, period + periods + 1):  # noqa: B020
+                course.revenues[period] = engine.forward(stocks, phase, lottery).revenues
+                course.sales[period] = np.add.reduceat(stocks.mass * sold_at, engine.first[:-1])
         for kernel in kernels:
             doubts[kernel.item] += periods * kernel.doubt
         if not grid.exact:
@@ -52,15 +66,41 @@ def _carry(
     return Totals(stocks.revenues, sales, sold_out, doubts), work
 
 
-def totals_by_item(instance: Instance, schedule: Schedule) -> Totals:
+def _poisson_totals(instance: Instance, schedule: Schedule, course: Course | None) -> Totals | None:
+    """Under one calendar, the demand so far of crowds without spread is Poisson."""
+    from scipy.special import pdtr, pdtrc
+
+    rates, worths = [], []
+    for phase, lottery, periods in runs(instance, schedule):
+        demand = instance.phases[phase].demand
+        if len(lottery) > 1 or not isinstance(demand, CrowdDemand) or demand.spread:
+            return None
+        masks = instance.family.masks(list(lottery))
+        rate, worth = demand.item_rates(masks, instance.item_of, instance.worths)
+        rates += [rate[0]] * periods
+        worths += [worth[0]] * periods
+    so_far, stock, whole = np.cumsum(rates, axis=0), instance.stock, np.floor(instance.stock)
+    sales = so_far * np.nan_to_num(pdtr(whole - 1, so_far)) + stock * pdtrc(whole, so_far)
+    revenues = (np.diff(sales, axis=0, prepend=0) * worths).cumsum(axis=0)
+    if course is not None:
+        course.sales[1:], course.revenues[1:] = sales, revenues
+    sold_out = np.nan_to_num(pdtrc(np.ceil(stock) - 1, so_far[-1]), nan=1.0)
+    return Totals(revenues[-1], sales[-1], sold_out, 0 * stock)
+
+
+def totals_by_item(instance: Instance, schedule: Schedule, course: Course | None = None) -> Totals:
     """The error of a grid is taken to be its distance from one that is three times as coarse."""
+    if isinstance(instance.phases[0].demand, CrowdDemand) and (
+        known := _poisson_totals(instance, schedule, course)
+    ):
+        return known
     stretches = list(runs(instance, schedule))
     falls = depletions(instance, stretches)
     most_units = min(MOST_UNITS, MOST_LEVELS / instance.n_items)
     found: list[Floats] = []
     for cells in CELLS:
         grid = Grid(falls, cells, min(LARGEST_LATTICE, most_units), most_units)
-        totals, work = _carry(ItemRecursion(instance, grid), stretches)
+        totals, work = _carry(ItemRecursion(instance, grid), stretches, course)
         if grid.exact:
             return totals
         found.append(totals.revenues)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calendar_env.dynamics import STOCK, Observations, play_period
+from calendar_env.dynamics import STOCK, Observations, play_period, salvage
 from calendar_env.market.tables import Stocks, observe, outcome_table, play_alone, play_from_table
 from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Bools, Floats, Ints, Keys
@@ -36,6 +36,7 @@ class Market:
         self._unrolled: Stocks = tuple(self._initial.tolist()) if few else self._initial
         self.period = 0
         self._phase = -1
+        self._salvaged_after = instance.periods if instance.has_money else -1
         self._table: Floats | None = None
         self._without_item = _NO_SUBSTITUTES
 
@@ -50,6 +51,12 @@ class Market:
 
         `offers` of None stands for the listed family. Without `report` only revenues are filled.
         """
+        revenues, ledger, observations = self._step(offers, rows, report)
+        if self.period == self._salvaged_after:
+            revenues += salvage(self.instance, self.stock)
+        return revenues, ledger, observations
+
+    def _step(self, offers: Bools | None, rows: Ints, report: bool) -> Period:
         instance, period = self.instance, self.period
         if instance.phase_of[period] != self._phase:
             self._enter(instance.phase_of[period])
@@ -82,7 +89,7 @@ class Market:
         instance, period, items = self.instance, self.period, len(self._initial)
         if instance.phase_of[period] != self._phase:
             self._enter(instance.phase_of[period])
-        if self._table is None:
+        if self._table is None or period + 1 == self._salvaged_after:
             revenues, ledger, observations = self.step(None, np.array([number]))
             return revenues.item(), ledger, observations
         self.period = period + 1

@@ -34,6 +34,7 @@ def outcome_table(instance: Instance, phase: int) -> Floats | None:
     for rows, law in zip(table, laws, strict=True):
         rows[: len(law)] = law  # the zero rows after it take the probability left over
     table[:, :, 0] = table[:, :, 0].cumsum(axis=1)
+    table[:, :, 1 + instance.n_items :] += instance.salvages  # from worths to unit profits
     return table
 
 

@@ -11,6 +11,7 @@ from pydantic.dataclasses import dataclass
 
 from calendar_env.problem.demand.base import Demand
 from calendar_env.problem.offers import Offer, OfferFamily, OfferRules
+from calendar_env.problem.rules.keys import NO_RULES, Rules
 from calendar_env.support import limits
 from calendar_env.support.arrays import Floats, Ints, floats, frozen
 from calendar_env.support.errors import InputError, whole_number
@@ -24,15 +25,25 @@ from calendar_env.support.fields import (
     Record,
     Text,
 )
+from calendar_env.support.validation import build
 
 
 @dataclass(frozen=True, config=SCHEMA)
 class Item:
-    """Something in stock, and the prices it may be sold at."""
+    """Something in stock, and the prices it may be sold at.
+
+    Attributes:
+        cost: Paid for each unit sold.
+        salvage: Received for each unit left at the end.
+        rules: The item's own, which stand over the instance's.
+    """
 
     name: Text
     stock: Amount
     prices: Annotated[Amounts, NotEmpty]
+    cost: Amount = 0.0
+    salvage: Amount = 0.0
+    rules: Rules | None = None
 
 
 @dataclass(frozen=True, config=SCHEMA)
@@ -53,6 +64,9 @@ class Instance(Record):
         substitution: "static" if customers see the whole offer, "dynamic" if they see only the
             products in stock.
         labels: If given, a name for each period, such as its date.
+        rules: What every item's calendar must keep to.
+        forecast_error: How far off the level of demand may be: the deviation of its logarithm.
+        notes: Shown with every plan.
     """
 
     items: Annotated[tuple[Item, ...], Listed, NotEmpty]
@@ -61,6 +75,9 @@ class Instance(Record):
     substitution: Literal["static", "dynamic"] = "static"
     name: Text = "instance"
     labels: Annotated[tuple[Text, ...], Listed] | None = None
+    rules: Rules | None = None
+    forecast_error: Annotated[Amount, Field(le=limits.FORECAST_ERROR)] = 0.0
+    notes: Annotated[tuple[Text, ...], Listed] = ()
 
     def __post_init__(self) -> None:
         whole_number("phases: the total of periods", self.periods, 1, limits.PERIODS)
@@ -75,12 +92,33 @@ class Instance(Record):
                 f"labels: wrong length; needs one per period ({self.periods}), "
                 f"got {len(self.labels)}"
             )
+        self._check_rules()
         family = self.family
         for index, phase in enumerate(self.phases):
             try:
                 phase.demand.check(family)
             except InputError as error:
                 raise InputError(f"phases[{index}].{error}") from None
+
+    def _check_rules(self) -> None:
+        if self.has_rules and not self.offers.one_price_per_item:
+            raise InputError("rules: they need offers.one_price_per_item = true")
+        for index, (item, rules) in enumerate(zip(self.items, self.item_rules, strict=True)):
+            own = item.rules or NO_RULES
+            if own.max_on_promotion is not None:
+                raise InputError(f"items[{index}].rules.max_on_promotion: is a shared rule only")
+            for number, lock in enumerate(rules.locked or ()):
+                place = f"items[{index}]." * (own.locked is not None) + f"rules.locked[{number}]"
+                if max(lock.periods) > self.periods:
+                    raise InputError(
+                        f"{place}.periods: there is no period {max(lock.periods)}; "
+                        f"they count from 1 to {self.periods}"
+                    )
+                if lock.price is not None and lock.price not in item.prices:
+                    raise InputError(
+                        f"{place}.price: {lock.price:.10g} is not one of {item.name}'s prices, "
+                        + ", ".join(f"{price:.10g}" for price in item.prices)
+                    )
 
     def __repr__(self) -> str:
         return (
@@ -110,6 +148,46 @@ class Instance(Record):
     def prices(self) -> Floats:
         """Each product's price."""
         return floats([price for item in self.items for price in item.prices])
+
+    @cached_property
+    def salvages(self) -> Floats:
+        """What each item's leftover units fetch."""
+        return floats([item.salvage for item in self.items])
+
+    @cached_property
+    def unit_profits(self) -> Floats:
+        """Each product's price less its cost."""
+        return frozen(self.prices - np.array([item.cost for item in self.items])[self.item_of])
+
+    @cached_property
+    def worths(self) -> Floats:
+        """What a sale of each product adds to the season: its price less cost and salvage."""
+        return frozen(self.unit_profits - self.salvages[self.item_of])
+
+    @cached_property
+    def stock_salvage(self) -> Floats:
+        """What each item earns if none of it sells. The worths of its sales come on top."""
+        return frozen(self.salvages * self.stock)
+
+    @cached_property
+    def has_money(self) -> bool:
+        """Whether there are costs or salvage values, so that what is called revenue is profit."""
+        return any(item.cost or item.salvage for item in self.items)
+
+    @property
+    def earnings(self) -> str:
+        """The word for what a season earns."""
+        return "profit" if self.has_money else "revenue"
+
+    @cached_property
+    def item_rules(self) -> tuple[Rules, ...]:
+        """Each item's own rules over the shared ones."""
+        shared = self.rules or NO_RULES
+        return tuple(item.rules.over(shared) if item.rules else shared for item in self.items)
+
+    @cached_property
+    def has_rules(self) -> bool:
+        return any(rules.binding for rules in set(self.item_rules))
 
     @cached_property
     def item_of(self) -> Ints:
@@ -155,6 +233,10 @@ class Instance(Record):
         named = (f"{self.items[self.item_of[j]].name} at {self.prices[j]:.10g}" for j in offer)
         return ", ".join(named) or "nothing"
 
+    def with_rules(self, **rules: Any) -> "Instance":
+        """The same instance with these shared rules added, by the keys of `Rules`."""
+        return dataclasses.replace(self, rules=build(Rules, rules, "rules").over(self.rules))
+
     def with_stock(self, stock: float | Sequence[float]) -> "Instance":
         """The same instance with other stock: one number for every item, or one for each."""
         amounts = np.atleast_1d(np.array(stock, dtype=object)).tolist()
@@ -191,10 +273,19 @@ def per_instance(
     return remembered
 
 
+@per_instance
+def without_rules(instance: Instance) -> Instance:
+    if instance.rules is None and not any(item.rules for item in instance.items):
+        return instance
+    items = tuple(dataclasses.replace(item, rules=None) for item in instance.items)
+    return dataclasses.replace(instance, items=items, rules=None)
+
+
 def rest_of_season(instance: Instance, stock: Sequence[float], period: int) -> Instance:
-    """The instance that remains at the start of `period`, with this much of each item."""
+    """What remains at the start of `period`, with this much of each item. It has no rules."""
     first = instance.phase_of[period]
     left = sum(phase.periods for phase in instance.phases[: first + 1]) - period
     phases = (Phase(left, instance.phases[first].demand), *instance.phases[first + 1 :])
     labels = instance.labels and instance.labels[period:]
-    return dataclasses.replace(instance.with_stock(stock), phases=phases, labels=labels)
+    rest = without_rules(instance).with_stock(stock)
+    return dataclasses.replace(rest, phases=phases, labels=labels)

@@ -13,9 +13,9 @@ from calendar_env.support.arrays import Floats, share
 
 
 def by_items(instance: Instance, outcomes: Outcomes) -> Floats:
-    """A row per outcome: its probability, each item's quantity, then each item's price."""
+    """A row per outcome: its probability, each item's quantity, then a sale's worth for each."""
     quantities = instance.by_item(outcomes.quantities)
-    prices = share(instance.by_item(outcomes.quantities * instance.prices), quantities)
+    prices = share(instance.by_item(outcomes.quantities * instance.worths), quantities)
     return np.column_stack([outcomes.probabilities, quantities, prices])
 
 

@@ -12,7 +12,7 @@ from calendar_env.problem.instance import Instance, Phase, per_instance
 from calendar_env.support.errors import InputError, one_of
 from calendar_env.support.validation import build, check_format, check_keys, keys_of
 
-FORMAT = 1
+FORMAT = 2
 
 
 def instance_from_dict(document: object, default_name: str = "instance") -> Instance:
@@ -23,12 +23,20 @@ def instance_from_dict(document: object, default_name: str = "instance") -> Inst
     check_keys(table, ["format", *keys_of(Instance)])
     if isinstance(table.get("items"), list | tuple):
         table["items"] = [
-            {"name": f"item{number}", **item} if isinstance(item, Mapping) else item
+            _item(item, number) if isinstance(item, Mapping) else item
             for number, item in enumerate(table["items"], start=1)
         ]
     if isinstance(table.get("phases"), list | tuple):
         table["phases"] = [_phase(phase, f"phases[{k}]") for k, phase in enumerate(table["phases"])]
     return build(Instance, table)
+
+
+def _item(table: Mapping[str, Any], number: int) -> dict[str, Any]:
+    """`regular_price` is a key of the rules, but may be written beside the prices."""
+    item = {"name": f"item{number}", **table}
+    if "regular_price" in item and isinstance(rules := item.get("rules", {}), Mapping):
+        item["rules"] = {"regular_price": item.pop("regular_price"), **rules}
+    return item
 
 
 def _phase(table: object, place: str) -> Phase:
@@ -54,8 +62,20 @@ def _plain(value: Any) -> Any:
         return {"family": value.family, **dict(value.parameters)}
     if dataclasses.is_dataclass(value):
         given = ((key, getattr(value, key)) for key in keys_of(value))
-        return {key: _plain(field) for key, field in given if field is not None}
+        unset = {"cost": 0, "salvage": 0}
+        return {key: _plain(field) for key, field in given if field != unset.get(key)}
     return [_plain(entry) for entry in value] if isinstance(value, tuple) else value
+
+
+def _later_keys(instance: Instance) -> dict[str, Any]:
+    """Those that format 1 does not have, where they are used."""
+    keys = ("forecast_error", "notes", "rules")
+    return {key: _plain(getattr(instance, key)) for key in keys if getattr(instance, key)}
+
+
+def _item_extras(instance: Instance) -> list[dict[str, Any]]:
+    first = ("name", "stock", "prices")
+    return [{k: v for k, v in item.items() if k not in first} for item in _plain(instance.items)]
 
 
 def instance_to_dict(instance: Instance) -> dict[str, Any]:
@@ -67,11 +87,14 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
         if kind not in names:
             raise InputError(f"phases[{index}].demand: {kind.__name__} has no file format")
         phases.append({"periods": phase.periods, "demand": names[kind], **_plain(phase.demand)})
+    later = _later_keys(instance)
+    crowded = any(phase["demand"] == "crowd" for phase in phases)
     return {
-        "format": FORMAT,
+        "format": FORMAT if later or crowded or any(_item_extras(instance)) else 1,
         "name": instance.name,
         "substitution": instance.substitution,
         **({} if instance.labels is None else {"labels": list(instance.labels)}),
+        **later,
         "offers": _plain(instance.offers),
         "items": _plain(instance.items),
         "phases": phases,
@@ -80,7 +103,7 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
 
 @per_instance
 def fingerprint(instance: Instance) -> str:
-    """A digest of all that affects results. Names and labels are left out."""
+    """A digest of all that affects results. Names, labels and notes are left out."""
     if any(type(phase.demand) not in KINDS.values() for phase in instance.phases):
         # A user's model has no stored form, so it is known by what it does.
         problem: Any = [
@@ -92,4 +115,7 @@ def fingerprint(instance: Instance) -> str:
         problem = instance_to_dict(instance)["phases"]
     items = [[item.stock, item.prices] for item in instance.items]
     content = json.dumps([items, _plain(instance.offers), instance.substitution, problem])
+    later = {key: value for key, value in _later_keys(instance).items() if key != "notes"}
+    if later or any(_item_extras(instance)):
+        content += json.dumps([later, _item_extras(instance)])
     return hashlib.sha256(content.encode()).hexdigest()[:16]

@@ -1,5 +1,6 @@
 """Seeded instances of any size."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from calendar_env.support.arrays import Floats
 from calendar_env.support.errors import one_of, real_number, whole_number
 
 MOST_NUMBERS = 20_000_000  # in all of a generated instance's phases
-STORE_DEMANDS = ["logit", "mixture", "rankings", "independent"]
+STORE_DEMANDS = ["logit", "mixture", "rankings", "independent", "crowd"]
 
 
 def _check_size(items: int, prices: int, phases: int, rows: int) -> None:
@@ -34,12 +35,14 @@ def store(
 ) -> Instance:
     """A seasonal store with shelf for half its items, and `customers` periods a week.
 
-    `demand` is "logit", "mixture" (three logit segments), "rankings" or "independent". Total
-    stock is about `load` times the number of arrivals.
+    `demand` is "logit", "mixture" (three logit segments), "rankings" or "independent". With
+    "crowd" a period is a week of logit customers. Total stock is about `load` times the arrivals.
     """
     one_of("demand", demand, STORE_DEMANDS)
     periods = whole_number("weeks", weeks, 1) * whole_number("customers", customers, 1)
-    whole_number("weeks times customers", periods, 1, limits.PERIODS)
+    whole_number(
+        "weeks times customers", weeks if demand == "crowd" else periods, 1, limits.PERIODS
+    )
     _check_size(items, prices, weeks, 3)
     rng = np.random.default_rng(whole_number("seed", seed))
     discounts = np.linspace(0, 0.4, prices)
@@ -52,7 +55,11 @@ def store(
     for week in range(weeks):
         season = 1 + 0.4 * np.sin(2 * np.pi * week / weeks + peak_week)
         weights = (appeal * season * np.exp(sensitivity * discounts)).reshape(3, -1).round(4)
-        phases.append({"periods": customers, **_store_week(demand, weights, items, rng)})
+        if demand == "crowd":
+            segment = {"arrival": 0.9 * customers, "weights": weights[0], "no_purchase": items / 4}
+            phases.append({"periods": 1, "demand": "crowd", "segments": [segment]})
+        else:
+            phases.append({"periods": customers, **_store_week(demand, weights, items, rng)})
     return instance_from_dict(
         {
             "name": f"store-{items}",
@@ -65,6 +72,31 @@ def store(
             "phases": phases,
         }
     )
+
+
+def _with_money(name: str, instance: Instance, seed: int, **rules: Any) -> Instance:
+    rng, items = np.random.default_rng([seed, 1]), []
+    for item in instance.items:
+        cost, salvage = (item.prices[0] * rng.uniform([0.05, 0], [0.2, 0.1])).round(2).tolist()
+        items.append(dataclasses.replace(item, cost=cost, salvage=salvage))
+    mondays = np.datetime64("2027-01-04") + 7 * np.arange(instance.periods)
+    changes: Any = {"items": items, "offers": OfferRules(), "labels": list(map(str, mondays))}
+    return dataclasses.replace(instance, name=name, **changes).with_rules(**rules)
+
+
+def clearance(items: int = 12, weeks: int = 16, customers: int = 2000, seed: int = 0) -> Instance:
+    """A clearance season of weekly crowds: at most three markdowns, each held for two weeks."""
+    shop = store(items, 5, weeks, customers, "crowd", 0.7, seed=seed)
+    rules = {"markdown_only": True, "always_offered": True, "max_changes": 3}
+    return _with_money("clearance", shop, seed, min_run=min(2, weeks), **rules)
+
+
+def promotions(items: int = 20, weeks: int = 52, customers: int = 600, seed: int = 0) -> Instance:
+    """A year of weekly crowds, with limits on how often and how many items are on promotion."""
+    shop = store(items, 5, weeks, customers, "crowd", 0.7, seed=seed)
+    rules = {"always_offered": True, "min_run": min(2, weeks), "promotion_gap": 3}
+    most = {"max_promotion_periods": weeks // 4, "max_on_promotion": max(1, items // 4)}
+    return _with_money("promotions", shop, seed, **rules, **most)
 
 
 def _store_week(
@@ -153,6 +185,7 @@ def _random_demand(kind: str, family: OfferFamily, rng: np.random.Generator) -> 
         ]
         return {"table": table}
     arrivals = rng.dirichlet([3, 3, 3, 1])[:3] if kind == "customer" else rng.uniform(0.1, 0.6, 3)
+    arrivals = arrivals * (2 if kind == "crowd" else 1)
     return {
         "segments": [
             {"arrival": arrivals[0], "weights": 4 * rising(), "no_purchase": 1},

@@ -68,6 +68,11 @@ def vectorized(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def lean(function: Function) -> Function:
+    """Compile a function that makes no arrays, without the counting of references to them."""
+    return _compile(function, _nrt=False, forceinline=True, fastmath={"contract", "nsz"})
+
+
 def frozen(array: Array) -> Array:
     """The same array, made read-only."""
     array.flags.writeable = False

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 
 Kept = TypeVar("Kept")
 
-MEMO_BYTES = 128 * 2**20
+MEMO_BYTES = 400 * 2**20
 
 
 class Memo(Generic[Kept]):

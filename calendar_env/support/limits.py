@@ -9,6 +9,9 @@ OUTCOMES = 1_000_000  # of one offer's joint demand in one period
 JOINT_STATES = 2_000_000  # of an exact evaluation under dynamic substitution
 SALES_ROWS = 10_000_000
 SERIES = 100_000
+CUSTOMERS = 1e12  # of one segment of a crowd, in a period
+SPREAD = 10
+FORECAST_ERROR = 3
 LARGEST_NUMBER = 1e30  # products of prices, quantities and periods must stay finite
 
 # Not a refusal: families up to this size are searched by listing them, larger ones by structure.

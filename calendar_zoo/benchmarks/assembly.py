@@ -3,7 +3,7 @@
 from calendar_env.problem.schema import fingerprint
 from calendar_env.support.versions import library_versions
 from calendar_zoo.benchmarks.cells import Outcome
-from calendar_zoo.benchmarks.pairing import Estimate, compare, estimate
+from calendar_zoo.benchmarks.pairing import Estimate, compare, estimate, interval
 from calendar_zoo.benchmarks.rare import unseen_revenue
 from calendar_zoo.benchmarks.records import Details, InstanceSummary, Pair, Row
 from calendar_zoo.benchmarks.results import Results, with_details
@@ -27,9 +27,16 @@ def assemble(
         any_sampled = any(each.residuals is not None for each in estimates.values())
         unseen = unseen_revenue(instance, episodes) if any_sampled else 0.0
         own = [Pair(name, **pair) for pair in compare(estimates, unseen)]
-        leads = {pair.against: pair for pair in own if pair.policy == own[0].policy}
-        clear = own and all(pair.low is not None and pair.low > 0 for pair in leads.values())
-        tied = [label for label, pair in leads.items() if pair.tied]
+        keepers = [label for label in estimates if not outcomes[label]["breaks"]]
+        leader = max(keepers or estimates, key=lambda label: estimates[label].revenue, default="")
+        leads = {
+            label: Pair(name, leader, label, **interval(estimates[leader], each, unseen))
+            for label, each in estimates.items()
+            if label != leader
+        }
+        rivals = [leads[label] for label in keepers if label != leader]
+        clear = keepers and leads and all(pair.low is not None and pair.low > 0 for pair in rivals)
+        tied = [pair.against for pair in rivals if pair.tied]
         known = {key: value for key, value in bounds.get(name, {}).items() if key != "failed"}
         known["notes"] = tuple(known.get("notes", ()))
         if unseen > max((each.stderr for each in estimates.values()), default=0):
@@ -40,8 +47,9 @@ def assemble(
         summary = InstanceSummary(
             name,
             fingerprint(instance),
-            winner=own[0].policy if clear else None,
-            tied=tuple(label for label in outcomes if tied and label in [own[0].policy, *tied]),
+            winner=leader if clear else None,
+            tied=tuple(label for label in outcomes if tied and label in [leader, *tied]),
+            earnings=instance.earnings,
             **known,
         )
         for label, outcome in outcomes.items():
@@ -81,4 +89,5 @@ def _row(
         high,
         method=found.method,
         error=found.error,
+        breaks_rules=outcome["breaks"],
     )

@@ -18,6 +18,7 @@ import policies
 from baselines.dp.program import affordable_optimum
 from baselines.rl.agent import agent_file
 from calendar_env.evaluation.rollouts import schedule_of
+from calendar_env.evaluation.rules import first_break_in_play
 from calendar_env.evaluation.sampling import StockPaths, simulate
 from calendar_env.files.text import read_bytes
 from calendar_env.problem.calendars import Calendar, runs
@@ -75,6 +76,8 @@ class Cell:
                     digest and repr((self.instance.items, self.instance.labels)),
                 ]
             parts.append(sorted(options.items()))
+            if self.instance.has_rules:  # a broken rule is reported by the item's name
+                parts.append([item.name for item in self.instance.items])
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
 
 
@@ -175,7 +178,7 @@ def run_cell(cell: Cell) -> Outcome:
 def _load(instance: Instance) -> float | None:
     demanded = 0.0
     for number, phase in enumerate(instance.phases):
-        myopic = best_offers(instance, number, instance.prices[None])
+        myopic = best_offers(instance, number, instance.worths[None])
         demanded += phase.periods * phase.demand.mean(myopic).sum()
     return float(instance.stock.sum() / demanded) if demanded else None
 
@@ -194,6 +197,7 @@ def _run_policy(instance: Instance, cell: Cell) -> Outcome:
         "static": schedule is not None or bool(getattr(policy, "static", False)),
         "guarantee": None if guarantee is None else float(guarantee),
         "guarantee_reason": str(getattr(policy, "guarantee_reason", "the policy reports none")),
+        "breaks": (broken := first_break_in_play(instance, policy, cell.seed)) and str(broken),
         "stock_band": [paths.periods.tolist(), *total_band(instance, paths).round(2).tolist()],
     }
     if computed is None:

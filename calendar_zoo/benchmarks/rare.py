@@ -18,7 +18,7 @@ def _telling(instance: Instance) -> set[Offer]:
     if family.has_at_most(2 * MOST_OFFERS):
         return set(family.listed[1:])
     products = np.array(family.singles).ravel()
-    prices = instance.prices[products]
+    prices = np.abs(instance.worths[products])
     stakes = (prices, prices * instance.stock[instance.item_of[products]])
     return {(j,) for each in stakes for j in products[np.argsort(-each)[:MOST_OFFERS]].tolist()}
 
@@ -34,7 +34,7 @@ def _payoffs(instance: Instance, phase: int, offer: Offer) -> Floats:
                 first, chances = quantity.taps(step, CELLS)
                 amounts = step * np.arange(first, first + len(chances))
                 rows.append(np.column_stack([price * amounts, chances]))
-    return np.concatenate(rows) * [1, instance.phases[phase].periods]
+    return np.abs(np.concatenate(rows)) * [1, instance.phases[phase].periods]
 
 
 def unseen_revenue(instance: Instance, episodes: int) -> float:

@@ -19,6 +19,7 @@ class Row:
         method: How revenue was found. "exact" and "computed" take no sample, and the second has
             an `error`. "paired" is estimated against a calendar on the same customers, and
             "sampled" is a plain mean.
+        breaks_rules: A rule that the policy broke, if any. It then cannot lead or win.
     """
 
     instance: str
@@ -38,6 +39,7 @@ class Row:
     failed: str | None = None
     method: str | None = None
     error: float | None = None
+    breaks_rules: str | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class InstanceSummary:
         dp_exact: False if the DP ran on a grid. `dp` is then within 0.2%, by its own estimate.
         winner: The policy whose interval is clear of every other's, if there is one.
         tied: The policies that share the lead, if several earn the same.
+        earnings: "profit" if revenue is net of costs and includes salvage.
     """
 
     name: str
@@ -60,6 +63,7 @@ class InstanceSummary:
     winner: str | None = None
     notes: tuple[str, ...] = ()
     tied: tuple[str, ...] = ()
+    earnings: str = "revenue"
 
 
 @dataclass(frozen=True)

@@ -61,6 +61,8 @@ def _behind(row: Row, leader: Row, summary: InstanceSummary) -> str:
     """In points of the LP bound, so that it reads against the column beside it."""
     if row.policy in summary.tied:
         return "tied"
+    if row.breaks_rules:
+        return "breaks rules"
     if row is leader:
         return "leader"
     if not row.lp_bound or row.difference is None:
@@ -84,7 +86,7 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
             _revenue(row),
             percent(row.ratio),
             percent(row.dp_ratio),
-            _behind(row, scored[0], summary),
+            _behind(row, next((r for r in scored if not r.breaks_rules), row), summary),
             percent(row.guarantee, 1),
         ]
         for row in scored
@@ -94,8 +96,11 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
         notes.insert(0, f"Winner: {summary.winner}.")
     elif summary.tied:
         notes.insert(0, f"Tied for the lead: {', '.join(summary.tied)}.")
+    elif scored and all(row.breaks_rules for row in scored):
+        notes.insert(0, "No winner: every policy breaks the rules.")
     elif len(scored) > 1:
         notes.insert(0, "No winner: the intervals do not separate the leader from the rest.")
+    notes += [f"{row.policy}: {row.breaks_rules}." for row in scored if row.breaks_rules]
     for row in results.rows:
         if row.instance == summary.name and row.revenue is None:
             notes.append(
@@ -103,12 +108,21 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
                 if row.skipped
                 else f"{row.policy} failed: {row.failed}"
             )
-    header = ["Policy", "Kind", "Method", "Revenue ± s.e.", "Of LP", "Of DP", "Behind", "Proved"]
+    header = [
+        "Policy",
+        "Kind",
+        "Method",
+        f"{summary.earnings.capitalize()} ± s.e.",
+        "Of LP",
+        "Of DP",
+        "Behind",
+        "Proved",
+    ]
     return TextTable(title, header, rows, notes, 3)
 
 
 def leaderboard(results: Findings) -> TextTable:
-    """Means over instances. Policies that ran on fewer of them come last."""
+    """Means over instances. Policies that broke rules, or ran on fewer of them, come last."""
     ranked = []
     for policy in dict.fromkeys(row.policy for row in results.rows):
         own = [row for row in results.rows if row.policy == policy and row.ratio is not None]
@@ -118,8 +132,9 @@ def leaderboard(results: Findings) -> TextTable:
         of_dp = [row.dp_ratio for row in own if row.dp_ratio is not None]
         # Instances share their random numbers, so errors are added, not averaged away.
         margin = 1.96 * fmean((row.stderr or 0) / (row.lp_bound or 1) for row in own)
+        breaks = any(row.breaks_rules for row in own)
         cells = [
-            policy,
+            policy + " (breaks rules)" * breaks,
             "static" if own[0].static else "dynamic",
             percent(fmean(ratios)) + (f" ± {100 * margin:.2f}" if margin else ""),
             percent(min(ratios)),
@@ -128,7 +143,7 @@ def leaderboard(results: Findings) -> TextTable:
             str(sum(policy in summary.tied for summary in results.instances)),
             str(len(own)),
         ]
-        ranked.append((-len(own), -fmean(ratios), cells))
+        ranked.append((breaks, -len(own), -fmean(ratios), cells))
     header = [
         "Policy",
         "Kind",

@@ -1,17 +1,19 @@
 import itertools
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from calendar_zoo.cli import terminal
 
 if TYPE_CHECKING:
-    from calendar_env.problem.instance import Instance
-    from calendar_env.problem.offers import Offer
     from calendar_zoo.plans.planning import Plan
 
-MOST_ROWS, MOST_PRODUCTS = 60, 12  # shown in the terminal
+MOST_ITEMS = 30  # shown in the terminal
+
+
+def _rule(text: str) -> Any:
+    return Option(help=f"Rule: {text}", show_default=False)
 
 
 def command(
@@ -25,8 +27,28 @@ def command(
         list[Path] | None, Option(help="Save as .csv, .json, .png, .svg or .pdf.")
     ] = None,
     as_json: terminal.JsonOption = False,
+    max_changes: Annotated[int | None, _rule("the most changes of an item's price.")] = None,
+    min_run: Annotated[int | None, _rule("the fewest periods that a price is held.")] = None,
+    change_every: Annotated[int | None, _rule("change only every so many periods.")] = None,
+    markdown_only: Annotated[bool | None, _rule("prices never rise.")] = None,
+    always_offered: Annotated[bool | None, _rule("no item is taken off.")] = None,
+    max_promotion_periods: Annotated[
+        int | None, _rule("an item's most periods on promotion.")
+    ] = None,
+    promotion_gap: Annotated[int | None, _rule("the fewest periods between promotions.")] = None,
+    max_on_promotion: Annotated[int | None, _rule("the most items on promotion at once.")] = None,
 ) -> None:
     """Make a calendar, and say what it is expected to earn and sell."""
+    rules = {
+        "max_changes": max_changes,
+        "min_run": min_run,
+        "change_every": change_every,
+        "markdown_only": markdown_only,
+        "always_offered": always_offered,
+        "max_promotion_periods": max_promotion_periods,
+        "promotion_gap": promotion_gap,
+        "max_on_promotion": max_on_promotion,
+    }
     with terminal.plain_errors():
         from calendar_env.files.loading import load_instance
         from calendar_zoo.plans.planning import ENDINGS, plan
@@ -35,67 +57,40 @@ def command(
         instance = load_instance(source)
         if stock is not None:
             instance = instance.with_stock(terminal.numbers("--stock", stock))
+        if any(value is not None for value in rules.values()):
+            instance = instance.with_rules(**rules)
         with terminal.working("Planning"):
             made = plan(instance, policy, seed)
         with terminal.then_saving(made.save, out or []):
             if as_json:
                 terminal.print_json(made.to_dict())
             else:
-                _print_calendar(made)
-                _print_outlook(made)
+                _print(made)
 
 
-def _changes(instance: "Instance", before: "Offer", offer: "Offer") -> list[str]:
-    """The items taken off, and every price of the items that are new or repriced."""
-    moved = set(instance.item_of[list(set(before) ^ set(offer))].tolist())
-    gone = sorted(moved - set(instance.item_of[list(offer)].tolist()))
-    return [f"{instance.items[item].name} off" for item in gone] + [
-        instance.describe((product,)) for product in offer if instance.item_of[product] in moved
-    ]
-
-
-def _print_calendar(plan: "Plan") -> None:
-    """Large offers look alike, so each is shown by how it differs from the one before."""
-    instance = plan.instance
-    rows: list[list[str]] = []
-    large, cut = max(map(len, plan.calendar)) > MOST_PRODUCTS, False
-    for offer, run in itertools.groupby(range(instance.periods), key=plan.calendar.__getitem__):
-        periods = list(run)
-        ends = sorted({periods[0], periods[-1]})
-        dates = [" to ".join(instance.labels[end] for end in ends)] if instance.labels else []
-        parts = _changes(instance, plan.calendar[ends[0] - 1] if large and rows else (), offer)
-        if (more := len(parts) - MOST_PRODUCTS) > 0:
-            parts[MOST_PRODUCTS:], cut = [f"and {more} more"], True
-        numbers = "-".join(str(end + 1) for end in ends)
-        rows.append([numbers, *dates, ", ".join(parts) or "nothing"])
-    notes = [f"Cut short: all {len(rows):,} stretches are saved in full by --out calendar.csv."]
-    header = ["Periods", *(["Dates"] if instance.labels else []), "Changes" if large else "Offer"]
-    title = f"{instance.name}: the calendar of {plan.policy}"
-    cut |= len(rows) > MOST_ROWS
-    terminal.print_table(title, header, rows[:MOST_ROWS], notes if cut else [], 3)
-
-
-def _print_outlook(plan: "Plan") -> None:
+def _print(plan: "Plan") -> None:
     from calendar_env.support.plotting import amount
+    from calendar_zoo.plans.text import MOST_RUNS, run_rows, summary_rows
 
+    instance, rows = plan.instance, list(run_rows(plan.instance, plan.calendar, MOST_ITEMS))
+    notes = []
+    if instance.n_items > MOST_ITEMS:
+        notes.append(f"These are the first {MOST_ITEMS} of {instance.n_items:,} items.")
+    if notes or any(row[2].count("|") >= MOST_RUNS for row in rows):
+        notes.append("The whole calendar is saved by --out calendar.csv.")
+    header = ["Item", "Changes", "From: price" if instance.labels else "Periods: price"]
+    terminal.print_table(f"{instance.name}: the calendar of {plan.policy}", header, rows, notes, 3)
+    figures = zip(
+        instance.items, plan.bid_prices, plan.sell_through, plan.sellout_chance, strict=True
+    )
     rows = [
         [item.name, amount(item.stock), amount(bid), f"{sold:.1%}", f"{out:.1%}"]
-        for item, bid, sold, out in zip(
-            plan.instance.items,
-            plan.bid_prices,
-            plan.sell_through,
-            plan.sellout_chance,
-            strict=True,
-        )
+        for item, bid, sold, out in itertools.islice(figures, MOST_ITEMS)
     ]
     header = ["Item", "Stock", "Bid price", "Sell-through", "Chance of selling out"]
     terminal.print_table("Items", header, rows)
-    error = f" (standard error {amount(plan.stderr)})" if plan.stderr else ""
-    proved = "none" if plan.guarantee is None else f"{plan.guarantee:.1%} of the bound"
-    low, high = map(amount, plan.revenue_range)
-    terminal.say(f"Expected revenue:       {amount(plan.revenue)}{error}")
-    terminal.say(f"5th-95th percentile:    {low} to {high}")
-    terminal.say(f"Share of the LP bound:  {plan.ratio:.2%} of {amount(plan.lp_bound)}")
-    terminal.say(f"Guarantee:              {proved} ({plan.guarantee_reason})")
+    summary = list(summary_rows(plan))
+    for name, text in summary:
+        terminal.say(f"{name + ':':{max(len(name) for name, _ in summary) + 2}} {text}")
     for note in plan.notes:
-        terminal.say(f"Note: {note}.")
+        terminal.say(f"Note: {note.rstrip('.')}.")

@@ -18,9 +18,10 @@ def command(
         from calendar_env.files.loading import load_instance
         from calendar_zoo.teaching.game import Game
 
-        game = Game(load_instance(source), secrets.randbelow(10_000) if seed is None else seed)
+        instance = load_instance(source)
+        game = Game(instance, secrets.randbelow(10_000) if seed is None else seed)
         if game.run(terminal.say):
             with terminal.working("Playing the same customers"):
                 rows, notes = game.comparison()
             header = ["Seller", "These customers", "On average"]
-            terminal.print_table("Revenue", header, rows, notes)
+            terminal.print_table(instance.earnings.capitalize(), header, rows, notes)

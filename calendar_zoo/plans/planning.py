@@ -1,5 +1,6 @@
 """One calendar, with all that a planner asks about it."""
 
+import dataclasses
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,29 +8,32 @@ from typing import Any
 
 import numpy as np
 
-from calendar_env.evaluation.expectation import expected_outcome
-from calendar_env.evaluation.sampling import StockPaths, simulate
+from calendar_env.evaluation.sampling import StockPaths
 from calendar_env.files.calendars import calendar_to_dict, save_calendar
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.problem.calendars import Calendar, checked_calendar
-from calendar_env.problem.instance import Instance
+from calendar_env.problem.instance import Instance, without_rules
+from calendar_env.problem.rules.check import BrokenRule, broken_rules
 from calendar_env.support.arrays import Floats
-from calendar_env.support.errors import NotApplicableError, TooLargeError, one_of
+from calendar_env.support.errors import InputError, NotApplicableError, one_of
 from calendar_env.support.options import split_options
 from calendar_env.support.plotting import PICTURE_ENDINGS, amount, drawing, printable, save_picture
 from calendar_env.support.saving import PathLike, write_atomically
 from calendar_zoo.plans.figures import calendar_height, draw_calendar, draw_stock
+from calendar_zoo.plans.outlook import outlook
 from calendar_zoo.registry import POLICIES, make_policy
 from policies.guarantees.premises import bound_caveat
 from policies.lp.solution import solve_lp
+from policies.search.fixed_offer import best_fixed_offer
+from policies.values.comparing import revenue_measure
 
 ENDINGS = [".csv", ".json", *PICTURE_ENDINGS]
-SIMULATED_PERIODS, SIMULATED_DRAWS = 10_000_000, 1_000_000_000
+MOST_CELLS = 200_000  # periods times items, up to which the JSON has each item's own figures
 
 
 def ratio_of(revenue: float, bound: float) -> float:
     """A share of a bound. Where there is nothing to earn, every policy earns all of it."""
-    return revenue / bound if bound else 1.0
+    return revenue / bound if bound else float(revenue >= 0)
 
 
 def bound_notes(instance: Instance) -> list[str]:
@@ -37,6 +41,10 @@ def bound_notes(instance: Instance) -> list[str]:
     gap = solve_lp(instance).gap
     loose = f"the LP was not solved to the end: its optimum is up to {gap:.2%} below this bound"
     return [note for note in (bound_caveat(instance), loose if gap else None) if note]
+
+
+def _no_table() -> Floats:
+    return np.zeros((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +55,10 @@ class Plan:
         revenue: This calendar's expected revenue.
         stderr: 0, unless the instance is too large for exact evaluation and it was simulated.
         revenue_range: The 5th and 95th percentiles of a season's revenue, by simulation.
+        fixed_price_revenue: That of the best offer that is never changed, if the rules allow one.
+        rules_cost: For `optimized`, what it would earn more without the rules.
+        units: Expected sales, by period and item. `profit` and `stock` are alike: the last period
+            has the salvage value too, and stock is at each period's end.
     """
 
     instance: Instance
@@ -64,6 +76,12 @@ class Plan:
     sellout_chance: Floats
     notes: tuple[str, ...]
     _paths: StockPaths = field(repr=False)
+    fixed_price_revenue: float | None = None
+    rules_cost: float | None = None
+    broken_rules: tuple[BrokenRule, ...] = ()
+    units: Floats = field(default_factory=_no_table, repr=False)
+    profit: Floats = field(default_factory=_no_table, repr=False)
+    stock: Floats = field(default_factory=_no_table, repr=False)
 
     @property
     def ratio(self) -> float:
@@ -73,6 +91,9 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. `load_calendar` reads it back."""
         numbers = ["revenue", "stderr", "revenue_range", "lp_bound", "lp_gap", "ratio", "guarantee"]
+        numbers += ["fixed_price_revenue", "rules_cost"]
+        tables = {"units": self.units, "profit": self.profit, "stock": self.stock}
+        own = tables if 0 < self.units.size <= MOST_CELLS else {}
         items = [
             {
                 "name": item.name,
@@ -80,6 +101,7 @@ class Plan:
                 "bid_price": float(self.bid_prices[index]),
                 "sell_through": float(self.sell_through[index]),
                 "sellout_chance": float(self.sellout_chance[index]),
+                **{f"{key}_by_period": table[:, index].tolist() for key, table in own.items()},
             }
             for index, item in enumerate(self.instance.items)
         ]
@@ -89,6 +111,8 @@ class Plan:
             **{
                 key: getattr(self, key) for key in ["policy", *numbers, "guarantee_reason", "notes"]
             },
+            "broken_rules": [dataclasses.asdict(each) for each in self.broken_rules],
+            "by_period": {key: table.sum(axis=1).tolist() for key, table in tables.items()},
             "items": items,
             "labels": self.instance.labels,
         }
@@ -109,15 +133,23 @@ class Plan:
                 draw_stock(below, self.instance, self._paths)
                 figure.suptitle(
                     f"{printable(self.instance.name, 40)}, {printable(self.policy, 30)}: expected "
-                    f"revenue {amount(self.revenue)}, {self.ratio:.1%} of the LP bound"
+                    f"{self.instance.earnings} {amount(self.revenue)}, "
+                    f"{self.ratio:.1%} of the LP bound"
                 )
                 save_picture(figure, path)
 
 
-def _affordable_episodes(instance: Instance) -> int:
-    draws = sum(p.periods * len(p.demand.channels(instance.family)) for p in instance.phases)
-    episodes = min(SIMULATED_PERIODS // instance.periods, SIMULATED_DRAWS // max(draws, 1))
-    return int(np.clip(episodes, 200, 20_000))
+def _fixed_price_revenue(instance: Instance) -> float | None:
+    try:
+        offer = best_fixed_offer(instance) or ()
+    except InputError:  # the rules allow none
+        return None
+    return revenue_measure(without_rules(instance))((offer,) * instance.periods)
+
+
+def _rules_cost(instance: Instance, calendar: Calendar, unruled: Calendar) -> float:
+    measure = revenue_measure(without_rules(instance))
+    return max(measure(unruled) - measure(calendar), 0.0)
 
 
 def plan(instance: Source, policy: str = "optimized", seed: int = 0, **options: Any) -> Plan:
@@ -140,34 +172,32 @@ def plan(instance: Source, policy: str = "optimized", seed: int = 0, **options: 
     calendar, notes = checked_calendar(instance, made.calendar), bound_notes(instance)
     if any(len(lottery) > 1 for lottery in getattr(made, "schedule", ())):
         notes.append("this is one draw of a randomized policy; a guarantee is for the average draw")
-    episodes = _affordable_episodes(instance)
-    paths = StockPaths(instance, episodes)
-    sampled = simulate(instance, calendar, episodes, seed, paths)
-    outcome: Any
-    try:
-        outcome = expected_outcome(instance, calendar)
-        revenue, stderr = outcome.revenue, 0.0
-    except TooLargeError:
-        outcome, revenue, stderr = sampled, sampled.mean, sampled.stderr
-        notes.append(
-            f"the joint stock is too large to track, so {episodes:,} seasons were simulated"
-        )
-    low, high = np.percentile(sampled.revenues, [5, 95]).tolist()
+    ahead, rules_cost = outlook(instance, calendar, seed), None
+    if instance.has_rules and name == "optimized":
+        unruled = make_policy(policy, without_rules(instance), **options)
+        rules_cost = _rules_cost(instance, calendar, unruled.calendar)
+    low, high = np.percentile(ahead.seasons, [5, 95]).tolist()
     solution = solve_lp(instance)
     return Plan(
         instance=instance,
         policy=str(policy),
         calendar=calendar,
-        revenue=revenue,
-        stderr=stderr,
+        revenue=ahead.revenue,
+        stderr=ahead.stderr,
         revenue_range=(low, high),
         lp_bound=solution.bound,
         lp_gap=solution.gap,
         guarantee=getattr(made, "guarantee", None),
         guarantee_reason=getattr(made, "guarantee_reason", "the policy reports none"),
         bid_prices=solution.bid_prices,
-        sell_through=outcome.sell_through,
-        sellout_chance=outcome.sellout_chance,
-        notes=tuple(notes),
-        _paths=paths,
+        sell_through=ahead.sell_through,
+        sellout_chance=ahead.sellout_chance,
+        notes=(*instance.notes, *notes, *ahead.notes),
+        _paths=ahead.paths,
+        fixed_price_revenue=_fixed_price_revenue(instance),
+        rules_cost=rules_cost,
+        broken_rules=tuple(broken_rules(instance, calendar)),
+        units=ahead.units,
+        profit=ahead.profit,
+        stock=ahead.stock,
     )

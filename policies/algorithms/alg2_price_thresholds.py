@@ -18,14 +18,16 @@ class PriceThresholds(GuaranteedPolicy):
 
     Attributes:
         thresholds: For each item, half its LP revenue per unit of stock: r*_i / (2 b_i).
+            With costs or salvage, both it and the prices are in worths.
     """
 
     def __init__(self, instance: Source, layout: str = "runs") -> None:
         instance = load_instance(instance)
         # Steps 1 and 2: solve CDLP-N, and take each item's contribution r*_i.
-        self.thresholds = share(solve_lp(instance).item_revenues, 2 * instance.stock)
+        contributions = solve_lp(instance).item_revenues - instance.stock_salvage
+        self.thresholds = share(contributions, 2 * instance.stock).clip(0)
         # A price on the threshold goes, whichever way the solver rounded.
-        keep = instance.prices > self.thresholds[instance.item_of] * (1 + 1e-9)
+        keep = instance.worths > self.thresholds[instance.item_of] * (1 + 1e-9)
 
         def discard(lottery: Lottery) -> Lottery:
             kept: dict[Offer, float] = {}

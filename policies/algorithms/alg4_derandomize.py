@@ -40,7 +40,9 @@ def paper_sample_count(instance: Source, epsilon: float) -> int:
     instance, epsilon = load_instance(instance), real_number("epsilon", epsilon, 1e-12, 1)
     if lp_bound(instance) == 0:
         return 1
-    spread = instance.periods * instance.stock.sum() * instance.prices.max() / lp_bound(instance)
+    spread = (
+        instance.periods * instance.stock.sum() * np.abs(instance.worths).max() / lp_bound(instance)
+    )
     # The formula gives no samples at all for one item and one period.
     logarithm = math.log(max(2, instance.n_items * instance.periods))
     return math.ceil((spread / epsilon) ** 2 * logarithm)
@@ -84,8 +86,12 @@ def _no_worse(
     best = by_recursion(recursion, schedule)
     if not recursion.exact:
         measure = revenue_measure(instance)
-        wanted, earned = measure(schedule) * (1 - 1e-9), measure(best)
-        while earned < wanted and not recursion.exact and (recursion := refined(recursion)):
+        wanted, earned = measure(schedule), measure(best)
+        while (
+            earned < wanted - 1e-9 * abs(wanted)
+            and not recursion.exact
+            and (recursion := refined(recursion))
+        ):
             calendar = by_recursion(recursion, schedule)
             earned, best = max((earned, best), (measure(calendar), calendar))
     return best

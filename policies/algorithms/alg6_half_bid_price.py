@@ -22,10 +22,11 @@ class HalfBidPrice(GuaranteedPolicy):
         if instance.n_items > 1:
             raise NotApplicableError(f"alg6 needs one item, got {instance.n_items}")
         # Step 1: solve DLP-N for r*.
-        self.bid_price = float(share(solve_lp(instance).value, 2 * instance.stock[0]))
+        revenue = solve_lp(instance).value - instance.stock_salvage[0]
+        self.bid_price = float(share(revenue, 2 * instance.stock[0]))
         # Step 2: take the best margin over the bid price.
         margins, phases = (
-            instance.prices - self.bid_price * (1 + 1e-12),
+            instance.worths - self.bid_price * (1 + 1e-12),
             range(len(instance.phases)),
         )
         offers = [best_offer(instance, phase, margins) for phase in phases]

@@ -12,6 +12,7 @@ from calendar_env.evaluation.engine.lattice import telling_offers
 from calendar_env.evaluation.engine.laws import ITEM, QUANTITY, in_single_units, item_laws
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.policy import StaticPolicy
+from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.support.arrays import Floats
 from calendar_env.support.errors import real_number, whole_number
@@ -51,6 +52,9 @@ def _peaks(instance: Instance) -> Floats:
     """Each item's largest demand for one product in one period."""
     peaks = np.zeros(instance.n_products)
     for phase, each in enumerate(instance.phases):
+        if isinstance(each.demand, CrowdDemand):
+            peaks[each.demand.tastes(instance.n_products).weights.any(axis=0)] = np.inf
+            continue
         offers = telling_offers(instance, phase)[0]
         if each.demand.single_units:
             offers = tuple(offer for offer in offers if not peaks[list(offer)].all())
@@ -70,7 +74,8 @@ def scaled_stock(instance: Source) -> float:
 @per_instance
 def has_unit_demand(instance: Instance) -> bool:
     """Whether every item is demanded in one fixed amount, and stocked in whole such amounts."""
-    peaks = _peaks(instance)
+    if np.isinf(peaks := _peaks(instance)).any():
+        return False
     for phase in range(len(instance.phases)):
         if in_single_units(instance, phase):
             if not np.isin(peaks, (0, 1)).all():
@@ -105,6 +110,15 @@ def _demands_two_prices(instance: Instance) -> bool:
     return False
 
 
+def _sells_at_a_loss(instance: Instance) -> bool:
+    if instance.worths.min() >= 0:
+        return False
+    for phase, lottery in zip(instance.phases, solve_lp(instance).lotteries, strict=True):
+        if phase.demand.mean(instance.family.masks(list(lottery)))[:, instance.worths < 0].any():
+            return True
+    return False
+
+
 def substitutes_dynamically(instance: Instance) -> bool:
     """With one item the two models of substitution are the same."""
     return instance.substitution == "dynamic" and instance.n_items > 1
@@ -122,6 +136,8 @@ def common_fault(instance: Instance) -> str | None:
         return (
             f"the theorems need stock for a period's largest demand (b >= 1), and b = {stock:.3g}"
         )
+    if _sells_at_a_loss(instance):
+        return "the LP sells a product for less than its cost and salvage value"
     if _demands_two_prices(instance):
         return "a period's demand may hold two products of one item"
     if substitutes_dynamically(instance) and not has_unit_demand(instance):

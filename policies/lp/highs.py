@@ -151,7 +151,7 @@ class WarmLP:
         assert isinstance(block, OfferBlock)
         usage = program.instance.by_item(means) / program.stock_unit
         periods, items = program.instance.phases[phase].periods, np.flatnonzero(usage)
-        earned = periods * (means @ program.instance.prices) / program.money_unit
+        earned = periods * (means @ program.instance.worths) / program.money_unit
         rows = np.append(items, self._items + phase).astype(np.int32)
         self._columns[phase] = np.append(self._columns[phase], self.highs.getNumCol())
         entries = rounded(np.append(periods * usage[items], 1))

@@ -16,7 +16,7 @@ from policies.lp.solution import solve_lp
 def dearest_first(instance: Instance, phase: int, offers: list[Offer]) -> list[Offer]:
     """The offers by falling revenue per unit demanded."""
     means = instance.phases[phase].demand.mean(instance.family.masks(offers))
-    price = share(means @ instance.prices, means.sum(axis=1))
+    price = share(means @ instance.worths, means.sum(axis=1))
     order = np.argsort(-rounded(share(price, price.max(initial=0))), kind="stable")
     return [offers[index] for index in order]
 

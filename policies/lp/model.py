@@ -4,6 +4,7 @@
     subject to  sum over phases of  periods * demand for item i (x) <= b_i   for each item i
                 the shares x of a phase add up to at most 1                  for each phase
 
+Revenue is in worths, so a constant for salvage is left out.
 With several phases this is CDLP-N and with one CDLP-S; with one item, DLP-N and DLP-S.
 """
 
@@ -52,8 +53,8 @@ class Program:
         sellable = np.minimum(instance.stock, instance.by_item(most))
         fallback = np.maximum(instance.by_item(most), instance.stock)
         self.stock_unit = np.where(sellable > 0, sellable, np.where(fallback > 0, fallback, 1))
-        earnable = instance.prices * np.minimum(most, instance.stock[instance.item_of])
-        self.money_unit = float(earnable.max()) or 1.0
+        earnable = instance.worths * np.minimum(most, instance.stock[instance.item_of])
+        self.money_unit = max(float(earnable.max()), 0) or 1.0
         self._to_items = sparse.csr_array(
             (1 / self.stock_unit[instance.item_of], (range(len(most)), instance.item_of))
         )
@@ -63,7 +64,7 @@ class Program:
         periods = self.instance.phases[phase].periods
         usage = sales @ self._to_items
         usage.data = rounded(usage.data * periods)
-        return rounded(sales @ self.instance.prices * (periods / self.money_unit)), usage
+        return rounded(sales @ self.instance.worths * (periods / self.money_unit)), usage
 
     def capacity(self, stock: Floats) -> Floats:
         return rounded(np.minimum(stock / self.stock_unit, 1e9))

@@ -1,23 +1,25 @@
 """The linear programs that bound every policy's revenue, and that calendars are drawn from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from calendar_env.files.loading import Source, load_instance
-from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.problem.instance import Instance, per_instance, without_rules
 from calendar_env.problem.offers import Offer
 from calendar_env.support.arrays import Floats, frozen
 from calendar_env.support.errors import NotApplicableError, one_of, real_number
+from policies.lp import smoothed
 from policies.lp.blocks import Block, OfferBlock, SalesBlock
 from policies.lp.columns import OfferGenerator
 from policies.lp.highs import WarmLP
-from policies.lp.model import Program
+from policies.lp.model import Point, Program
 from policies.offers.best import best_offers, listed_means, ratio_form
 
 MOST_LISTED_COLUMNS = 4096  # over all phases
+MOST_SALES_COLUMNS = 60_000  # past this, the dual is smoothed
 TIME_LIMIT = 60.0
 
 
@@ -30,7 +32,8 @@ class LPSolution:
         value: What this solution earns in the LP.
         bound: A proved upper bound on the LP's optimum. It is `value` unless a gap remains.
         lotteries: For each phase, the share of its periods given to each offer: the paper's x*.
-        bid_prices: What one more unit of each item would add. It needs a solver with duals.
+        bid_prices: What one more unit of each item would add, its salvage value included.
+            It needs a solver with duals.
         item_revenues: Each item's part of `value`: the paper's r*.
     """
 
@@ -75,7 +78,7 @@ def first_blocks(instance: Instance, method: str = "auto") -> tuple[list[Block],
             blocks.append(SalesBlock.of(instance, form))
         else:
             # One offer for each item fixes the LP's scale; the myopic one starts it off.
-            myopic = best_offers(instance, number, instance.prices[None])
+            myopic = best_offers(instance, number, instance.worths[None])
             offers = np.vstack([myopic, family.masks(_best_singles(instance, number))])
             blocks.append(OfferBlock.of(offers, phase.demand.mean(offers)))
             generated.append(number)
@@ -84,7 +87,7 @@ def first_blocks(instance: Instance, method: str = "auto") -> tuple[list[Block],
 
 def _best_singles(instance: Instance, phase: int) -> list[Offer]:
     singles = instance.family.singles
-    earned = instance.phases[phase].demand.mean(instance.family.masks(singles)) @ instance.prices
+    earned = instance.phases[phase].demand.mean(instance.family.masks(singles)) @ instance.worths
     best = {instance.item_of[singles[k]]: singles[k] for k in np.argsort(earned, kind="stable")}
     return sorted(best.values())
 
@@ -92,13 +95,15 @@ def _best_singles(instance: Instance, phase: int) -> list[Offer]:
 def _lumpiness(program: Program) -> list[Floats]:
     """Each offer's squared demand, by value. Of equal LP solutions, the steadiest is best."""
     instance = program.instance
-    weights = instance.prices / program.stock_unit[instance.item_of]
+    weights = np.abs(instance.worths) / program.stock_unit[instance.item_of]
     pairs = zip(instance.phases, program.blocks, strict=True)
     return [phase.periods * (block.sales.power(2) @ weights) for phase, block in pairs]
 
 
-@per_instance
-def _solve(instance: Instance, solver: str, method: str, time_limit: float) -> LPSolution:
+def _by_solver(
+    instance: Instance, solver: str, method: str, time_limit: float
+) -> tuple[Sequence[Block], Point, float]:
+    """The blocks, their solution, and a bound if that may be short of the optimum."""
     blocks, generated = first_blocks(instance, method)
     program, bound = Program(instance, blocks), 0.0
     if generated:
@@ -113,18 +118,43 @@ def _solve(instance: Instance, solver: str, method: str, time_limit: float) -> L
             offers = np.array(blocks[number].offers).reshape(-1, instance.n_products)  # type: ignore[attr-defined]
             blocks[number] = OfferBlock.of(offers, instance.phases[number].demand.mean(offers))
         point = program.solve_with(solver)
-    lotteries = [block.lottery(x) for block, x in zip(program.blocks, point.variables, strict=True)]
+    return blocks, point, bound
+
+
+def _by_smoothing(instance: Instance) -> tuple[Sequence[Block], Point, float]:
+    if not smoothed.applies(instance):
+        raise NotApplicableError(
+            "method: 'smooth' needs independent demand or one logit segment, and no offers.allowed"
+        )
+    forms: list[Any] = [ratio_form(instance, phase) for phase in range(len(instance.phases))]
+    blocks = [SalesBlock.of(instance, form) for form in forms]
+    return blocks, *smoothed.SmoothedDual(instance).solve(blocks)
+
+
+@per_instance
+def _solve(instance: Instance, solver: str, method: str, time_limit: float) -> LPSolution:
+    large = (
+        instance.n_products * len(instance.phases) > MOST_SALES_COLUMNS and instance.n_items > 50
+    )
+    if method == "smooth" or (
+        large and (solver, method) == ("highs", "auto") and smoothed.applies(instance)
+    ):
+        blocks, point, bound = _by_smoothing(instance)
+    else:
+        blocks, point, bound = _by_solver(instance, solver, method, time_limit)
+    lotteries = [block.lottery(x) for block, x in zip(blocks, point.variables, strict=True)]
     sales = np.zeros(instance.n_products)
     for phase, lottery in zip(instance.phases, lotteries, strict=True):
         means = phase.demand.mean(instance.family.masks(list(lottery)))
         sales += phase.periods * (np.array(list(lottery.values())) @ means)
+    salvage = float(instance.stock_salvage.sum())
     return LPSolution(
         name=("CDLP" if instance.n_items > 1 else "DLP") + ("-N" if len(blocks) > 1 else "-S"),
-        value=point.value,
-        bound=max(float(bound), point.value),
+        value=point.value + salvage,
+        bound=max(float(bound), point.value) + salvage,
         lotteries=tuple(lotteries),
-        bid_prices=frozen(point.bid_prices),
-        item_revenues=frozen(instance.by_item(sales * instance.prices)),
+        bid_prices=frozen(point.bid_prices + instance.salvages),
+        item_revenues=frozen(instance.by_item(sales * instance.worths) + instance.stock_salvage),
     )
 
 
@@ -135,12 +165,18 @@ def solve_lp(
 
     Args:
         solver: "highs", or the name of any other solver that Pyomo can run.
-        method: "enumerate" lists every offer, and "generate" finds the useful ones. "auto" lists
-            few, and otherwise uses the sales-based LP where it applies or generates.
+        method: "enumerate" lists every offer, and "generate" finds the useful ones. "smooth"
+            minimises a smoothed dual, which leaves a small gap. "auto" lists few offers, and
+            otherwise uses the sales-based LP, or for a very large store "smooth", or generates.
         time_limit: Seconds for generating offers and proving the bound.
     """
-    one_of("method", method, ["auto", "enumerate", "generate"])
-    return _solve(load_instance(instance), solver, method, real_number("time_limit", time_limit))
+    one_of("method", method, ["auto", "enumerate", "generate", "smooth"])
+    return _solve(
+        without_rules(load_instance(instance)),
+        solver,
+        method,
+        real_number("time_limit", time_limit),
+    )
 
 
 def lp_bound(

@@ -20,7 +20,7 @@ KEPT = 8
 def ranked(scored: Iterable[Scored]) -> list[Scored]:
     """Best first. Rounding errors do not decide the order."""
     entries = list(scored)
-    most = max(revenue for revenue, _ in entries) or 1.0
+    most = max(abs(revenue) for revenue, _ in entries) or 1.0
     return sorted(entries, key=lambda entry: -round(entry[0] / most, 10))
 
 
@@ -56,13 +56,14 @@ class Annealer:
 
     def run(self, calendar: Calendar, heats: Sequence[float], plain: int) -> Scored:
         """The best calendar met in a sweep at each of `heats`, then in up to `plain` without."""
-        best: Scored = (-1.0, calendar)
-        scale = previous = -1.0
+        best: Scored | None = None
+        scale, previous = 0.0, -np.inf
         for step, heat in enumerate([*heats, *[0.0] * (plain + 1)]):
             values = values_of(self._recursion, certain(calendar))
             revenue = revenue_of(self._recursion, values)
-            best, scale = ranked([best, (revenue, calendar)])[0], max(scale, revenue)
-            settled = step > len(heats) and revenue <= previous * (1 + GAIN)
+            best = ranked([best or (revenue, calendar), (revenue, calendar)])[0]
+            scale = max(scale, revenue - self._recursion.instance.stock_salvage.sum())
+            settled = step > len(heats) and revenue - GAIN * abs(revenue) <= previous
             if settled or step == len(heats) + plain:
                 # A settled sweep has also dropped products that add nothing.
                 return ranked([(revenue, calendar), best])[0]

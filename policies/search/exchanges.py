@@ -9,7 +9,7 @@ from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.offers import Offer, as_offer
 from calendar_env.support.arrays import TIE, Floats
 from policies.offers.best import best_offers
-from policies.values.margins import ProductMargins
+from policies.values.margins import ProductMargins, can_list
 from policies.values.recursions import Recursion
 from policies.values.sweep import Pick
 
@@ -76,8 +76,8 @@ Exchanges = ListedExchanges | MarginExchanges
 
 def exchanges_for(recursion: Recursion, rng: np.random.Generator) -> Exchanges:
     instance = recursion.instance
-    listable = instance.family.is_small and instance.family.has_at_most(
-        max(64, MOST_MENU_ROWS // len(instance.phases))
+    listable = instance.family.is_small and can_list(
+        instance, max(64, MOST_MENU_ROWS // len(instance.phases))
     )
     structured = all(phase.demand.substitutable for phase in instance.phases)
     if isinstance(recursion, ItemRecursion) and structured and not listable:

@@ -1,17 +1,23 @@
 """The best offer to keep all season."""
 
 import contextlib
+import itertools
+import math
 
 import numpy as np
 
 from calendar_env.evaluation.per_item import totals_by_item
 from calendar_env.problem.calendars import certain
-from calendar_env.problem.instance import Instance
+from calendar_env.problem.demand.crowd import CrowdDemand
+from calendar_env.problem.instance import Instance, per_instance, without_rules
 from calendar_env.problem.offers import Offer, as_offer
+from calendar_env.problem.rules.book import CHANGES, all_breaks, as_calendar, rulebook
+from calendar_env.problem.rules.feasibility import fits_together, some_choices
 from calendar_env.support.arrays import TIE, Bools, Floats, first_best, share
-from calendar_env.support.errors import TooLargeError
+from calendar_env.support.errors import InputError, NotApplicableError, TooLargeError
 from policies.offers.best import best_offers
 from policies.offers.by_item import joined, own_offers, rungs
+from policies.search.runs.cooling import anneal
 from policies.values.comparing import revenue_measure
 
 MOST_PHASES_SAMPLED = 8
@@ -19,26 +25,60 @@ FEW_OFFERS = 32
 MOST_ROUNDS = 30
 
 
-def best_fixed_offer(instance: Instance, to_beat: float = 0) -> Offer | None:
-    """The offer that earns most if it is never changed, or None if none earns over `to_beat`."""
-    family = instance.family
-    separable = all(phase.demand.separable for phase in instance.phases)
-    candidates = None
-    apart = instance.splits or (separable and instance.offers.one_price_per_item)
-    if apart and not family.has_at_most(FEW_OFFERS):
-        with contextlib.suppress(TooLargeError):
-            candidates = _by_item(instance)
-    if candidates is None:
-        candidates = family.listed_masks if family.is_small else _promising(instance)
-    ceilings, measure = _ceilings(instance, candidates), revenue_measure(instance)
-    best, most = None, to_beat
+@per_instance
+def best_fixed_offer(instance: Instance, to_beat: float = -np.inf) -> Offer | None:
+    """The offer that earns most if it is never changed, or None if none earns over `to_beat`.
+
+    It keeps the rules, and raises `NotApplicableError` if no such offer can.
+    """
+    candidates = _candidates(instance)
+    ceilings = _ceilings(instance, candidates) + instance.stock_salvage.sum()
+    measure, best, most = revenue_measure(without_rules(instance)), None, to_beat
     for index in np.argsort(-share(ceilings, ceilings.max()).round(10), kind="stable"):
-        if ceilings[index] <= most * (1 + TIE):
+        if ceilings[index] - TIE * abs(ceilings[index]) <= most:
             break
         offer = as_offer(candidates[index])
-        if (revenue := measure((offer,) * instance.periods)) > most * (1 + 100 * TIE):
+        revenue = measure((offer,) * instance.periods)
+        if revenue - 100 * TIE * abs(revenue) > most:
             best, most = offer, revenue
     return best
+
+
+def _candidates(instance: Instance) -> Bools:
+    family, demands = instance.family, [phase.demand for phase in instance.phases]
+    if instance.has_rules:
+        return _within_rules(instance)
+    separable = all(demand.separable for demand in demands) and instance.offers.one_price_per_item
+    if (instance.splits or separable) and not family.has_at_most(FEW_OFFERS):
+        with contextlib.suppress(TooLargeError):
+            return _by_item(instance)
+    crowded = any(isinstance(demand, CrowdDemand) for demand in demands)
+    if crowded and instance.offers.one_price_per_item and not family.has_at_most(8 * FEW_OFFERS):
+        return _within_rules(instance)
+    return family.listed_masks if family.is_small else _promising(instance)
+
+
+def _within_rules(instance: Instance) -> Bools:
+    """Every steady offer that keeps the rules, if they are few, or else one from annealing."""
+    book = rulebook(instance)
+    some_choices(instance, book)
+    limits = book.limits.copy()
+    limits[:, CHANGES] = 0
+    steady = book._replace(limits=limits)
+    try:
+        start = some_choices(instance, steady)
+    except InputError:
+        raise NotApplicableError("no offer keeps the rules if it is never changed") from None
+    allowed = ~np.isnan(book.prices)
+    for choice in range(allowed.shape[1]):
+        allowed[:, choice] &= all_breaks(book, np.full_like(start, choice)).max(axis=1) < 0
+    if math.prod(allowed.sum(axis=1).tolist()) > 32 * FEW_OFFERS:
+        only = steady._replace(prices=np.where(allowed, book.prices, np.nan))
+        every = anneal(instance, only, start, 1, np.random.default_rng(0), steady=True)[:, :1]
+    else:
+        every = np.array([*itertools.product(*map(np.flatnonzero, allowed))]).T
+        every = every[:, fits_together(book, range(instance.n_items), every)]
+    return instance.family.masks(as_calendar(instance, every))
 
 
 def _by_item(instance: Instance) -> Bools:
@@ -67,12 +107,13 @@ def _season_demand(instance: Instance, offers: Bools, stride: int = 1) -> Floats
 
 def _ceilings(instance: Instance, offers: Bools) -> Floats:
     """No less than each offer earns, so that most offers need no evaluation."""
-    dearest = np.maximum.reduceat(offers * instance.prices, instance.first_product, axis=1)
+    worths = instance.worths.clip(0)
+    dearest = np.maximum.reduceat(offers * worths, instance.first_product, axis=1)
     if instance.separates:
-        uncapped = instance.by_item(_season_demand(instance, offers) * instance.prices)
+        uncapped = instance.by_item(_season_demand(instance, offers) * worths)
     elif all(phase.demand.substitutable for phase in instance.phases):
         alone = _season_demand(instance, np.eye(instance.n_products, dtype=bool)).sum(axis=1)
-        uncapped = instance.by_item(offers * alone * instance.prices)
+        uncapped = instance.by_item(offers * alone * worths)
     else:
         uncapped = np.full(dearest.shape, np.inf)
     return np.minimum(uncapped, dearest * instance.stock).sum(axis=1)
@@ -83,7 +124,7 @@ def _approximate_revenues(instance: Instance, offers: Bools) -> Floats:
 
     stride = max(1, len(instance.phases) // MOST_PHASES_SAMPLED)
     by_product = _season_demand(instance, offers, stride)
-    mean, price = instance.by_item(by_product), instance.by_item(by_product * instance.prices)
+    mean, price = instance.by_item(by_product), instance.by_item(by_product * instance.worths)
     # A Poisson-like spread, in lots of the stock's own scale where units are not single.
     single = all(phase.demand.single_units for phase in instance.phases)
     spread = np.sqrt(mean * (1 if single else mean / instance.periods))
@@ -95,7 +136,7 @@ def _approximate_revenues(instance: Instance, offers: Bools) -> Floats:
 def _promising(instance: Instance) -> Bools:
     """The myopic offer, and the local optima reached from it and from nothing."""
     family = instance.family
-    myopic = best_offers(instance, len(instance.phases) // 2, instance.prices[None])[0]
+    myopic = best_offers(instance, len(instance.phases) // 2, instance.worths[None])[0]
     cover = family.covers[family.covers[:, myopic].all(axis=1).argmax()]
     return np.array(
         [myopic, *(_climb(instance, start, cover) for start in (myopic, ~cover & cover))]

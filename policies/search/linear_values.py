@@ -20,7 +20,7 @@ def linear_values(instance: Instance) -> tuple[Calendar, Floats]:
     calendar, offer = [], None
     for period in reversed(range(instance.periods)):
         phase = instance.phase_of[period]
-        margins = instance.prices - values[period + 1, instance.item_of]
+        margins = instance.worths - values[period + 1, instance.item_of]
         offer = best_offers(instance, phase, margins[None], available, start=offer)
         earned = instance.by_item(instance.phases[phase].demand.mean(offer)[0] * margins)
         values[period] = values[period + 1] + share(earned, instance.stock)

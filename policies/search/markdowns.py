@@ -26,7 +26,8 @@ def applies(instance: Instance) -> bool:
 
 def _ladders(instance: Instance) -> list[list[Offer]]:
     return [
-        sorted(own[1:], key=lambda offer: -instance.prices[offer[0]]) or own
+        sorted((o for o in own[1:] if instance.worths[o] > 0), key=lambda o: -instance.worths[o])
+        or own[:1]
         for own in own_offers(instance)
     ]
 

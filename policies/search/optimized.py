@@ -1,161 +1,123 @@
-"""The best calendar that a search over all legal offers can find."""
+"""The best calendar that can be found. The search is chosen to suit the instance."""
 
-import dataclasses
-from collections.abc import Callable
-from functools import cache, partial
+from calendar_env.support.arrays import Ints
+import contextlib
 
 import numpy as np
 
-from calendar_env.evaluation.engine.recursion import ItemRecursion
-from calendar_env.evaluation.expectation import expected_outcome
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.policy import StaticPolicy
 from calendar_env.problem.calendars import Calendar
-from calendar_env.problem.instance import Instance, per_instance
-from calendar_env.support.arrays import first_best
-from calendar_env.support.errors import real_number, whole_number
-from policies.algorithms.alg1_stationary_draws import FollowLP
-from policies.algorithms.alg2_price_thresholds import PriceThresholds
-from policies.algorithms.alg3_random_reserve import LEAST_STOCK, STUDY_DELTA, RandomReserve
-from policies.algorithms.alg4_derandomize import Derandomized
-from policies.algorithms.alg5_high_to_low import HighToLow
-from policies.algorithms.alg6_half_bid_price import HalfBidPrice
-from policies.guarantees.premises import best_guarantee, scaled_stock
-from policies.offers.best import best_offer
-from policies.search import markdowns
-from policies.search.annealing import GAIN, Annealer, ranked
-from policies.search.exchanges import exchanges_for
+from calendar_env.problem.demand.crowd import CrowdDemand
+from calendar_env.problem.instance import Instance, per_instance, without_rules
+from calendar_env.problem.rules.book import Rulebook, as_calendar, as_choices, rulebook
+from calendar_env.problem.rules.feasibility import keeps, some_choices
+from calendar_env.support.errors import NotApplicableError, real_number, whole_number
+from policies.guarantees.premises import best_guarantee, common_fault
+from policies.lp.solution import lp_bound, solve_lp
+from policies.search.by_sweeps import proved_starts, rivals, search_by_sweeps
+from policies.search.exhaustive import MOST_CALENDARS, best_of_all
+from policies.search.fewer_changes import with_fewer_changes
 from policies.search.fixed_offer import best_fixed_offer
-from policies.search.linear_values import linear_values
-from policies.search.sampled import improve_by_sampling
+from policies.search.judge import Judge
+from policies.search.runs.cooling import anneal
+from policies.search.runs.polish import polish
 from policies.values.comparing import revenue_measure
-from policies.values.recursions import Recursion, item_recursion, recursion_for
 
-SECONDS = 0.5  # of sweeps at effort 1, by the cost model
-MOST_SECONDS = 10.0  # for the fewest sweeps
-FEWEST_SWEEPS, MOST_SWEEPS = 12, 600
-FINALISTS = 3
+# With this much of a typical item, or this many items and periods, crowds are planned on a sketch.
+SKETCHED_STOCK, SKETCHED_CELLS = 100, 3000
 
 
 class Optimized(StaticPolicy):
-    """`optimized`: local search from the de-randomized algorithms, `rst17` and `myopic`.
+    """`optimized`: the best calendar that the search finds, among those that keep the rules.
 
-    It ends no lower than any of them, nor than `lp-sol`, `fixed-price` or the paper's other
-    algorithms. So it keeps the best of their guarantees.
+    Without rules it ends no lower than `lp-sol`, `fixed-price` or the paper's algorithms, and so
+    keeps the best of their guarantees.
 
     Args:
-        effort: Scales the count of sweeps. At 0 the search stops at the first local optima.
+        effort: Scales the length of the search. At 0 it stops at the first local optima.
         seed: The same instance, effort and seed always give the same calendar.
+        tolerance: The share of revenue that may be given up for fewer changes of price.
 
     >>> Optimized("two_prices").calendar
     ((0,), (1,), (1,))
     """
 
-    def __init__(self, instance: Source, effort: float = 1.0, seed: int = 0) -> None:
+    def __init__(
+        self, instance: Source, effort: float = 1.0, seed: int = 0, tolerance: float = 1e-9
+    ) -> None:
         instance = load_instance(instance)
         effort, seed = real_number("effort", effort, 0, 1e6), whole_number("seed", seed)
-        super().__init__(instance, _search(instance, effort, seed))
-        kept = best_guarantee(_proved_starts(instance))
+        tolerance = real_number("tolerance", tolerance, 0, 1)
+        super().__init__(instance, _search(instance, effort, seed, tolerance))
+        free = without_rules(instance)
+        if fault := common_fault(free):
+            self.guarantee_reason = fault
+            return
+        kept = best_guarantee(proved_starts(free))
         self.guarantee, self.guarantee_reason = kept.guarantee, kept.guarantee_reason
-
-
-def _deltas(instance: Instance) -> list[float | None]:
-    return [None, STUDY_DELTA] if scaled_stock(instance) >= LEAST_STOCK else [STUDY_DELTA]
-
-
-@per_instance
-def _proved_starts(instance: Instance) -> list[StaticPolicy]:
-    starts: list[StaticPolicy] = [
-        Derandomized(instance, "alg2"),
-        Derandomized(instance, "lp-sol"),
-        *(Derandomized(instance, "alg3", delta=delta) for delta in _deltas(instance)),
-    ]
-    if instance.n_items == 1:
-        starts.append(HalfBidPrice(instance))
-        if len(instance.phases) == 1:
-            starts.append(HighToLow(instance))
-    return starts
+        if self.guarantee and (instance.has_rules or tolerance > 1e-9):
+            promised = self.guarantee * lp_bound(free) * (1 - 1e-9)
+            if revenue_measure(free)(self.calendar) < promised:
+                self.guarantee = None
+                self.guarantee_reason = "the theorems allow for no rules, and for no tolerance"
 
 
 @per_instance
-def _search(instance: Instance, effort: float, seed: int) -> Calendar:
-    rng = np.random.default_rng(seed)
-    myopic = [best_offer(instance, k, instance.prices) for k in range(len(instance.phases))]
-    starts = [policy.calendar for policy in _proved_starts(instance)]
-    starts += [linear_values(instance)[0], tuple(myopic[phase] for phase in instance.phase_of)]
-    starts.append(tuple(max(each, key=each.__getitem__) for each in FollowLP(instance).schedule))
-    tidy: Callable[[Calendar], Calendar] = tuple
-    if markdowns.applies(instance):
-        tidy = partial(markdowns.falling, instance)
-    starts = list(dict.fromkeys(map(tidy, starts)))
-
-    measure, recursion = cache(revenue_measure(instance)), recursion_for(instance)
-    if recursion is None:
-        # The best calendar under static substitution is a good place to begin.
-        static = dataclasses.replace(instance, substitution="static")
-        starts += _by_sweeps(item_recursion(static), starts, tidy, effort / 2, rng)[:1]
-        starts = [start for _, start in ranked((measure(each), each) for each in starts)]
-        found, starts = [improve_by_sampling(instance, starts[:3], effort, rng)], starts[:1]
-    elif (
-        isinstance(recursion, ItemRecursion)
-        and markdowns.applies(instance)
-        and markdowns.can_try_all(recursion)
-    ):
-        found = [markdowns.best_markdowns(recursion)]
+def _search(instance: Instance, effort: float, seed: int, tolerance: float) -> Calendar:
+    free, rng = without_rules(instance), np.random.default_rng(seed)
+    judge = Judge([free])
+    if not instance.offers.one_price_per_item:
+        return _past_rivals(judge, [search_by_sweeps(instance, effort, rng)])
+    book = rulebook(instance)
+    if instance.has_rules:
+        start = some_choices(instance, book)
+        found = best_of_all(judge, book)
+        if not found:
+            unruled = _search(free, effort, seed, tolerance)
+            if keeps(book, as_choices(instance, unruled)):
+                return unruled
+            found = search_by_runs(judge, book, start, effort, rng)
+            with contextlib.suppress(NotApplicableError):
+                found.append(((best_fixed_offer(instance) or ()),) * instance.periods)
+        best = judge.best(found)
     else:
-        found = _by_sweeps(recursion, starts, tidy, effort, rng)
-        if recursion.exact:
-            found, starts = found[:1], []
-    # Where the search ran on a grid or on samples, the last word goes to a finer measure.
-    return _past_rivals(instance, *ranked((measure(each), each) for each in found + starts)[0])
+        best = _without_rules(judge, book, effort, rng)
+    return with_fewer_changes(judge, book, best, tolerance)
 
 
-def _past_rivals(instance: Instance, revenue: float, calendar: Calendar) -> Calendar:
-    """The calendar, unless it is beaten by a policy that the search did not start from."""
-    measure, found = revenue_measure(instance), [(revenue, calendar)]
-    reserves = (RandomReserve(instance, delta) for delta in _deltas(instance))
-    for rival in (FollowLP(instance), PriceThresholds(instance), *reserves):
-        if measure(rival.schedule) > revenue * (1 + GAIN):
-            fixed = Derandomized(instance, rival).calendar
-            found.append((measure(fixed), fixed))
-    if (offer := best_fixed_offer(instance, revenue)) is not None:
-        found.append((measure((offer,) * instance.periods), (offer,) * instance.periods))
-    return ranked(found)[0][1]
+def _without_rules(
+    judge: Judge, book: Rulebook, effort: float, rng: np.random.Generator
+) -> Calendar:
+    instance = judge.instance
+    few = instance.family.has_at_most(int(MOST_CALENDARS ** (1 / instance.periods)))
+    if few and (found := best_of_all(judge, book)):
+        return _past_rivals(judge, found)
+    if not any(isinstance(phase.demand, CrowdDemand) for phase in instance.phases):
+        return _past_rivals(judge, [search_by_sweeps(instance, effort, rng)])
+    lotteries = solve_lp(instance).lotteries
+    likeliest = [max(lotteries[k], key=lotteries[k].__getitem__) for k in instance.phase_of]
+    found = search_by_runs(judge, book, as_choices(instance, likeliest), effort, rng)
+    large = instance.n_items * instance.periods > SKETCHED_CELLS
+    if large or (np.median(instance.stock) >= SKETCHED_STOCK and instance.n_items > 3):
+        return judge.best(found)
+    return _past_rivals(judge, [*found, search_by_sweeps(instance, effort, rng)])
 
 
-def _by_sweeps(
-    fine: Recursion,
-    starts: list[Calendar],
-    tidy: Callable[[Calendar], Calendar],
+def _past_rivals(judge: Judge, found: list[Calendar]) -> Calendar:
+    best = judge.best(found)
+    return judge.best([best, *rivals(judge.instance, judge.revenue(best))])
+
+
+def search_by_runs(
+    judge: Judge,
+    book: Rulebook,
+    start: Ints,
     effort: float,
     rng: np.random.Generator,
 ) -> list[Calendar]:
-    """Anneal on a coarse grid, then let the best few settle on the fine one."""
-    instance = fine.instance
-    coarse = recursion_for(instance, True) or fine
-    annealer = Annealer(exchanges_for(fine if coarse.exact else coarse, rng), tidy)
-    sweeps = np.clip(annealer.affordable_sweeps(SECONDS), FEWEST_SWEEPS, MOST_SWEEPS)
-    if coarse.exact:
-        return [calendar for _, calendar in annealer.search(starts, int(effort * sweeps), rng)]
-    found = []
-    if annealer.affordable_sweeps(MOST_SECONDS) >= FEWEST_SWEEPS:
-        found = [calendar for _, calendar in annealer.search(starts, int(effort * sweeps), rng)]
-    polisher = Annealer(exchanges_for(fine, rng), tidy)
-    finalists = found[: FINALISTS if polisher.affordable_sweeps(SECONDS) >= FEWEST_SWEEPS else 1]
-    if fine.exact or not found:  # at volume a coarse grid blurs more than it shows
-        finalists = [_best_of(instance, [*finalists, *starts])]
-    plain = int(np.clip(polisher.affordable_sweeps(MOST_SECONDS / 3), 1, 3))
-    return [polisher.run(calendar, [], plain)[1] for calendar in finalists]
-
-
-def _best_of(instance: Instance, calendars: list[Calendar]) -> Calendar:
-    """The one that earns most or, if the instance splits, each item's best among them."""
-    if not instance.splits:
-        measure = revenue_measure(instance)
-        return ranked((measure(each), each) for each in calendars)[0][1]
-    earned = [expected_outcome(instance, each).item_revenues for each in calendars]
-    source = first_best(np.transpose(earned))[instance.item_of]
-    return tuple(
-        tuple(sorted(j for k, offer in enumerate(offers) for j in offer if source[j] == k))
-        for offers in zip(*calendars, strict=True)
-    )
+    """Anneal on a sketch, and then under exact evaluation."""
+    instance = judge.instance
+    sketched = anneal(instance, book, start, effort, rng)
+    polished = polish(judge, book, sketched, effort, rng)
+    return [as_calendar(instance, choices) for choices in (polished, sketched)]

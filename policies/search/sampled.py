@@ -29,11 +29,14 @@ def improve_by_sampling(
     They are the same stretch of the other calendars, of calendars priced over shares of the LP's
     bid prices, and of the calendar itself with one product switched on or off.
     """
-    bid_prices, phases = solve_lp(instance).bid_prices[instance.item_of], len(instance.phases)
+    bid_prices, phases = (
+        (solve_lp(instance).bid_prices - instance.salvages)[instance.item_of],
+        len(instance.phases),
+    )
     others = calendars[1:]
     for part in BID_PRICE_SHARES:
         offers = [
-            best_offer(instance, k, instance.prices - part * bid_prices) for k in range(phases)
+            best_offer(instance, k, instance.worths - part * bid_prices) for k in range(phases)
         ]
         others.append(tuple(offers[phase] for phase in instance.phase_of))
     trial_cost = (len(others) + NEIGHBOURS + 1) * instance.periods / 2

@@ -8,6 +8,7 @@ import numpy as np
 from calendar_env.evaluation.engine.grid import Grid
 from calendar_env.evaluation.engine.lattice import any_depletions, in_single_lots
 from calendar_env.problem.calendars import Lottery
+from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import Offer
 from calendar_env.support.arrays import Floats, Ints, vectorized
@@ -26,6 +27,7 @@ MOST_STATES = 300_000
 FINE_STATES, COARSE_STATES = 40_000, 4000  # for fractional demand
 FEWEST_CELLS = 12
 MOST_SWEEP_WORK = 2e9
+OUTCOMES = 1296  # of one offer
 MOST_SHOWN = 2_000_000  # patterns of sold-out items times offers
 
 
@@ -108,8 +110,15 @@ class JointRecursion:
             self.grid = Grid(falls, cells or min(max(points, FEWEST_CELLS), 400))
         if self.grid.states > MOST_STATES:
             raise too_large
-        self.moves = [find_moves(instance, phase, 27) for phase in range(len(instance.phases))]
-        self.exact = self.grid.exact and all(each.exact for each in self.moves)
+        crowded = any(isinstance(phase.demand, CrowdDemand) for phase in instance.phases)
+        if crowded and self.grid.states**2 * instance.periods > MOST_SWEEP_WORK / 10:
+            raise too_large  # a crowd has about as many outcomes as there are states
+        self.moves = [
+            find_moves(instance, phase, OUTCOMES) for phase in range(len(instance.phases))
+        ]
+        if not all(each.exact for each in self.moves):
+            raise too_large
+        self.exact = self.grid.exact
         self._chances = [each.chances for each in self.moves]
         self._stencils = [make_stencil(each, self.grid) for each in self.moves]
         self._work = 3 * self.grid.states * max(len(s.corner_weights) for s in self._stencils)

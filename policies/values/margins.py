@@ -3,9 +3,16 @@
 import numpy as np
 
 from calendar_env.evaluation.engine.lattice import telling_offers
+from calendar_env.evaluation.engine.laws import Wide
 from calendar_env.evaluation.engine.recursion import ItemMenu, ItemRecursion
+from calendar_env.problem.demand.base import Part
+from calendar_env.problem.demand.crowd import CrowdDemand
+from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Floats, share
+from policies.lp.solution import solve_lp
 from policies.offers.best import is_exact
+
+MOST_KERNELS = 10_000
 
 
 class ProductMargins:
@@ -20,11 +27,23 @@ class ProductMargins:
     def __init__(self, recursion: ItemRecursion, phase: int) -> None:
         instance = recursion.instance
         singles = instance.family.singles
-        self.menu: ItemMenu = recursion.menu(phase, singles)
         self._products = np.array([product for (product,) in singles], dtype=np.int64)
-        self._width = instance.n_products
-        alone = instance.phases[phase].demand.mean(instance.family.masks(singles))
-        self._per_unit = share(1, alone.sum(axis=1))
+        self._width, demand = instance.n_products, instance.phases[phase].demand
+        self.menu: ItemMenu
+        if isinstance(demand, CrowdDemand):
+            # Alone, a product would meet the whole crowd, so it is tried beside the LP's offer.
+            lottery = solve_lp(instance).lotteries[phase]
+            usual = instance.family.masks([max(lottery, key=lottery.__getitem__)])[0]
+            rates = demand.beside(usual, instance.family.group_of).clip(1e-9)[self._products]
+            wide = [
+                Wide(int(instance.item_of[j]), (Part(demand.count(rate), instance.worths[j]),))
+                for j, rate in zip(self._products, rates.tolist(), strict=True)
+            ]
+            self.menu = recursion.menu_supposing(singles, wide)
+        else:
+            rates = demand.mean(instance.family.masks(singles)).sum(axis=1)
+            self.menu = recursion.menu(phase, singles)
+        self._per_unit = share(1, rates)
         offers, complete = telling_offers(instance, phase)
         self.exact = complete and offers is singles and is_exact(instance, phase)
 
@@ -33,3 +52,10 @@ class ProductMargins:
         margins = np.zeros((len(scores), self._width))
         margins[:, self._products] = scores * self._per_unit
         return margins
+
+
+def can_list(instance: Instance, most: int) -> bool:
+    """Whether a menu of every offer is affordable. Under a crowd each has its own kernels."""
+    if any(isinstance(phase.demand, CrowdDemand) for phase in instance.phases):
+        most = min(most, MOST_KERNELS // (instance.n_items * len(instance.phases)))
+    return instance.family.has_at_most(most)

@@ -26,7 +26,7 @@ def values_of(recursion: Recursion, schedule: Schedule) -> BackwardValues:
 
 
 def revenue_of(recursion: Recursion, values: BackwardValues) -> float:
-    return float(recursion.at_full_stock(values[0]).sum())
+    return float(recursion.at_full_stock(values[0]).sum() + recursion.instance.stock_salvage.sum())
 
 
 def sweep(recursion: Recursion, values: BackwardValues, pick: Pick) -> Calendar:

@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from helpers import COMMAND, edited, exact_revenue, invoke, json_of
+from helpers import CASES, COMMAND, edited, exact_revenue, invoke, json_of
 from scipy import stats
 
 import calendar_env as ce
@@ -122,6 +122,16 @@ def test_paired_estimates_are_tighter_and_their_intervals_hold():
         for flag in (False, True)
     )
     assert paired < plain / 2.5
+
+
+def test_a_policy_that_breaks_the_rules_is_marked_and_cannot_win():
+    path, names = CASES / "format2" / "small_c.json", "dp,alg1,der-lp,optimized,fixed-price"
+    results = benchmark(path, names, 200)
+    assert [bool(row.breaks_rules) for row in results.rows] == [True, True, True, False, False]
+    assert results.rows[0].difference > 0
+    assert results.instances[0].winner == "optimized"
+    text = invoke("benchmark", path, "--policies", "dp,der-lp").stdout
+    assert all(part in text for part in ["Profit", "breaks rules", "every policy breaks"])
 
 
 def test_no_winner_is_named_without_a_clear_interval():

@@ -5,10 +5,11 @@ import subprocess
 
 import numpy as np
 import pytest
-from helpers import COMMAND, edited, invoke, json_of, random_calendar, run_python
+from helpers import CASES, COMMAND, edited, invoke, json_of, random_calendar, run_python
 from scipy import stats
 
 import calendar_env as ce
+from calendar_env.problem.instance import without_rules
 from calendar_zoo import make_policy, plan, stock_sweep
 
 SHOP = {
@@ -45,7 +46,7 @@ def test_a_plan_too_large_to_evaluate_exactly_says_that_it_was_simulated():
 
 def test_plan_prints_what_a_planner_asks(shop):
     text = invoke("plan", shop).stdout
-    for part in ["[red]shop", "=1+1 at 1299.5", "thé; $5 off $ at 5", "5th-95th", "Bid price"]:
+    for part in ["[red]shop", "=1+1", "thé; $5 off $", "1-4: 5", "5th-95th", "Bid price"]:
         assert part in text
     document = json_of("plan", shop, "--policy", "alg2", "--stock", "1,2")
     instance = ce.load_instance(shop).with_stock([1, 2])
@@ -53,15 +54,30 @@ def test_plan_prints_what_a_planner_asks(shop):
     assert document["ratio"] == pytest.approx(document["revenue"] / document["lp_bound"])
 
 
-def test_large_offers_are_printed_by_what_changes(tmp_path):
-    items = [ce.Item(name, 1, [2, 1]) for name in "abcdefghijklmn"]
-    store = ce.Instance(items, [ce.Phase(3, ce.IndependentDemand([0.5] * 28))])
-    dear = list(range(0, 28, 2))
-    ce.save_instance(store, tmp_path / "store.json")
-    ce.save_calendar(store, [dear, dear, [3, *dear[2:]]], tmp_path / "mine.csv")
-    text = invoke("plan", tmp_path / "store.json", "--policy", tmp_path / "mine.csv").stdout
-    assert "l at 2, and 2 more" in text
-    assert "3 a off, b at 1 Cut short" in " ".join(text.split())
+def test_each_items_runs_stand_on_a_line(shop, tmp_path):
+    ce.save_calendar(shop, CALENDAR, mine := tmp_path / "mine.csv")
+    text = " ".join(invoke("plan", shop, "--policy", mine, "--max-changes", 2).stdout.split())
+    assert "=1+1 3 1: 1299.5 | 2: 4.25 | 3: off | 4: 4.25" in text
+    assert "Breaks the rules: =1+1 breaks max_changes in period 4" in text
+    ce.save_instance(edited(shop, labels=["May", "June", "July", "Aug"], notes=["a guess"]), shop)
+    text = " ".join(invoke("plan", shop, "--policy", mine).stdout.split())
+    assert "off $ 2 May: 5 | June: off | Aug: 5" in text
+    assert "Note: a guess." in text
+
+
+@pytest.mark.parametrize("name", ["small_a", "small_c", "small_e", "small_f"])
+def test_a_plans_figures_add_up(name):
+    path = CASES / "format2" / f"{name}.json"
+    instance, document = ce.load_instance(path), json_of("plan", path)
+    by_period, free = document["by_period"], plan(without_rules(instance))
+    assert sum(by_period["profit"]) == pytest.approx(document["revenue"])
+    assert instance.stock.sum() - np.cumsum(by_period["units"]) == pytest.approx(by_period["stock"])
+    for item in document["items"]:
+        assert sum(item["units_by_period"]) == pytest.approx(item["sell_through"] * item["stock"])
+    assert document["rules_cost"] == pytest.approx(free.revenue - document["revenue"], abs=1e-9)
+    fixed = ce.expected_revenue(instance, make_policy("fixed-price", instance))
+    assert document["fixed_price_revenue"] == pytest.approx(fixed)
+    assert "Expected profit" in invoke("plan", path).stdout
 
 
 @pytest.mark.parametrize("command", ["plan", "benchmark", "sweep"])

@@ -79,6 +79,30 @@ def test_version_1_results_open_and_their_suite_gives_them_again():
     assert stored.instances[0].fingerprint == again.instances[0].fingerprint
 
 
+def test_a_version_2_instance_opens_whole():
+    instance = ce.load_instance(SAMPLES.parent / "2" / "instance.toml")
+    coat, hat = instance.item_rules
+    assert (coat.max_changes, hat.max_changes, hat.regular_price) == (2, 3, 20)
+    assert (coat.locked, hat.locked) == ((ce.Lock((1, 2), 120),), (ce.Lock((4,)),))
+    assert instance.worths.tolist() == [85, 60, 35, 30, 20]
+    assert (instance.forecast_error, instance.notes) == (0.25, ("stock was assumed",))
+    assert instance.phases[0].demand.spread == 0.2
+
+
+def test_odd_values_in_version_2_give_a_plan_or_a_clear_error():
+    document = ce.instance_to_dict(ce.load_instance(SAMPLES.parent / "2" / "instance.toml"))
+    rng, planned = np.random.default_rng(3), 0
+    for _ in range(500):
+        try:
+            instance = ce.load_instance(mutated(document, rng))
+            if instance.periods < 10 and planned < 30:
+                assert np.isfinite(plan(instance, effort=0.02).revenue)
+                planned += 1
+        except ce.InputError:
+            continue
+    assert planned == 30
+
+
 def test_results_keep_the_columns_of_version_1(tmp_path):
     load_results(SAMPLES / "results.json").save(tmp_path / "results.csv")
     stored, now = (
@@ -106,9 +130,9 @@ def test_a_version_1_checkpoint_resumes(tmp_path):
 
 @pytest.mark.parametrize("name", [name for name in READERS if name.endswith(("json", "toml"))])
 def test_a_newer_format_is_refused_by_name(name, tmp_path):
-    text = (SAMPLES / name).read_text().replace('"format": 1', '"format": 2')
-    (tmp_path / name).write_text(text.replace("format = 1", "format = 2"))
-    with pytest.raises(ce.InputError, match="format 2 is newer"):
+    text = (SAMPLES / name).read_text().replace('"format": 1', '"format": 3')
+    (tmp_path / name).write_text(text.replace("format = 1", "format = 3"))
+    with pytest.raises(ce.InputError, match="format 3 is newer"):
         READERS[name](tmp_path / name)
 
 
@@ -159,7 +183,7 @@ def test_odd_values_give_an_object_or_a_clear_error(name, tmp_path):
     assert refused > 30
 
 
-@pytest.mark.parametrize("kind", [*FINITE_KINDS, "distributions"])
+@pytest.mark.parametrize("kind", [*FINITE_KINDS, "distributions", "crowd"])
 def test_an_odd_instance_that_is_accepted_can_be_used(kind):
     rng, accepted = np.random.default_rng(2), 0
     for seed in range(250):

@@ -1,6 +1,7 @@
 """The engine's steps for demand with many values: convolutions, by FFT where that is quicker."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from calendar_env.problem.demand.base import Part
 from calendar_env.problem.demand.quantities import Taps, lay_on_grid
 from calendar_env.support.arrays import Floats, compiled, vectorized
 
-MOST_DIRECT_TAPS = 320
+MOST_DIRECT_TAPS, MOST_SPECTRA = 320, 2
 DROPPED = 1e-15  # the probability that a period may drop from each end of a window
 FLAT = 1e-13  # values this close, relatively, differ only by rounding
 STEPS_PAST_STOCK = 2**18  # how far several prices at once are followed, to share the stock
@@ -34,22 +35,37 @@ def _slide(signal: Floats, weights: Floats) -> Floats:
     return sums
 
 
-def slide(signal: Floats, weights: Floats) -> Floats:
+Spectra = dict[int, Any]  # of one row of weights, by the size of the transform
+
+
+def _by_fft(signal: Floats, weights: Floats, least: int, spectra: Spectra, flip: bool) -> Floats:
+    from scipy import fft
+
+    unit = 1 << max(least.bit_length() - 4, 0)  # few sizes, so that spectra are used again
+    size = fft.next_fast_len(-(-least // unit) * unit, real=True)
+    if (spectrum := spectra.get(size)) is None:
+        if len(spectra) >= MOST_SPECTRA:
+            spectra.clear()
+        spectrum = spectra[size] = fft.rfft(weights, size)
+    return fft.irfft(fft.rfft(signal, size) * (spectrum.conj() if flip else spectrum), size)
+
+
+def slide(signal: Floats, weights: Floats, spectra: Spectra) -> Floats:
     """The weighted sum of each stretch of `signal` that is as long as `weights`."""
     if min(len(weights), len(signal) - len(weights)) <= MOST_DIRECT_TAPS:
         return _slide(signal, weights)
-    from scipy import fft
-
-    size = fft.next_fast_len(len(signal), real=True)
-    spectrum = fft.rfft(signal, size) * fft.rfft(weights, size).conj()
-    return fft.irfft(spectrum, size)[: len(signal) - len(weights) + 1]
+    return _by_fft(signal, weights, len(signal), spectra, True)[: len(signal) - len(weights) + 1]
 
 
-def convolve(first: Floats, second: Floats) -> Floats:
+def convolve(first: Floats, second: Floats, spectra: Spectra | None = None) -> Floats:
+    """`spectra` are those of `second`."""
+    length = len(first) + len(second) - 1
     longer, shorter = (first, second) if len(first) > len(second) else (second, first)
-    padded = np.zeros(len(longer) + 2 * len(shorter) - 2)
+    if len(shorter) > MOST_DIRECT_TAPS:
+        return _by_fft(first, second, length, {} if spectra is None else spectra, False)[:length]
+    padded = np.zeros(length + len(shorter) - 1)
     padded[len(shorter) - 1 :][: len(longer)] = longer
-    return slide(padded, shorter[::-1].copy())
+    return _slide(padded, shorter[::-1].copy())
 
 
 @compiled
@@ -90,6 +106,7 @@ class Kernel:
     def __init__(self, grid: Grid, item: int, taps: Taps, paid: Floats, doubt: float = 0) -> None:
         self.item, self.first, self.chances, self.paid = item, taps.first, taps.chances, paid
         self.doubt, self.reach = doubt, taps.first + len(paid) - 1
+        self._spectra: Spectra = {}
         self._last, step = int(grid.sizes[item]) - 1, grid.steps[item]
         # Revenue with 0, 1, ... `reach` + 1 steps left. Any more stock earns as the last of them.
         left = np.maximum(grid.tops[item] - step * (self._last - np.arange(self.reach + 2)), 0)
@@ -98,6 +115,11 @@ class Kernel:
         short[self.first : -1] = paid[::-1].cumsum()[::-1]
         short[: self.first] = short[self.first]
         self._revenues = (served + left * short)[::-1].copy()
+
+    @property
+    def nbytes(self) -> int:
+        """At most, and roughly."""
+        return 24 * self.reach + 500 + 16 * self._last * (len(self.paid) > MOST_DIRECT_TAPS)
 
     def revenues(self, low: int, high: int) -> Floats:
         """Expected revenue at the levels from `low` up to `high`."""
@@ -112,12 +134,19 @@ class Kernel:
         reached = values[low + self.first : high + self.reach]
         if (missing := high - low + len(self.paid) - 1 - len(reached)) > 0:
             reached = np.concatenate([reached, np.full(missing, values[-1])])
-        return self.revenues(low, high) + slide(reached, self.chances) - values[low:high]
+        return (
+            self.revenues(low, high)
+            + slide(reached, self.chances, self._spectra)
+            - values[low:high]
+        )
 
     def advance(self, mass: Floats, low: int, high: int) -> tuple[int, int, float]:
         """Move the window's probabilities on, in place. Returns the new one, and the revenue."""
         live = mass[low:high]
-        revenue, moved = float(live @ self.revenues(low, high)), convolve(live, self.chances)
+        revenue, moved = (
+            float(live @ self.revenues(low, high)),
+            convolve(live, self.chances, self._spectra),
+        )
         live[:] = 0
         return *_settle(mass, low + self.first, moved), revenue
 

@@ -120,13 +120,14 @@ def depletions(
     instance: Instance, stretches: Iterable[tuple[int, Iterable[Offer], int]]
 ) -> list[Depletion]:
     """Each item's depletion, given the phase, possible offers and length of each stretch."""
-    tally, ones = _Tally(instance), np.ones(instance.n_items)
+    tally = _Tally(instance)
+    whole = [phase.demand.whole_unit_peaks(instance.family) for phase in instance.phases]
     seen: dict[tuple[int, Offer], Floats] = {}
     tally_units = False
     for phase, offers, periods in stretches:
-        if in_single_units(instance, phase):
+        if (most := whole[phase]) is not None:
             tally_units = True
-            tally.add_stretch(periods, ones)
+            tally.add_stretch(periods, most)
             continue
         for offer in offers:
             if (phase, offer) not in seen:
@@ -153,9 +154,9 @@ def any_depletions(instance: Instance) -> list[Depletion]:
     """Each item's depletion under any policy."""
     tally = _Tally(instance)
     for number, phase in enumerate(instance.phases):
-        if in_single_units(instance, number):
+        if (most := phase.demand.whole_unit_peaks(instance.family)) is not None:
             tally.add_units()
-            tally.add_stretch(phase.periods, np.ones(instance.n_items))
+            tally.add_stretch(phase.periods, most)
             continue
         offers, complete = telling_offers(instance, number)
         if phase.demand.separable:  # an item's demand is then a sum of those of its products

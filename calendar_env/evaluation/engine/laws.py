@@ -44,9 +44,9 @@ def _item_laws(instance: Instance, phase: int, offer: Offer) -> Law:
     wide = []
     if in_single_units(instance, phase):
         atoms = np.ones((len(offer), 4))
-        atoms[:, ITEM], atoms[:, PRICE] = instance.item_of[products], instance.prices[products]
+        atoms[:, ITEM], atoms[:, PRICE] = instance.item_of[products], instance.worths[products]
         atoms[:, CHANCE] = demand.mean(mask[None])[0, products]
-    elif (parts := demand.parts(mask, instance.item_of, instance.prices)) is None:
+    elif (parts := demand.parts(mask, instance.item_of, instance.worths)) is None:
         chances, quantities, prices = np.split(
             joint_law(instance, phase, offer), [1, 1 + instance.n_items], axis=1
         )

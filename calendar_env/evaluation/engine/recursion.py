@@ -34,7 +34,7 @@ class Period(NamedTuple):
     kernels: tuple[Kernel, ...]
 
     def nbytes(self) -> int:
-        return 2 * self.atoms.nbytes + sum(24 * kernel.reach + 500 for kernel in self.kernels)
+        return 2 * self.atoms.nbytes + sum(kernel.nbytes for kernel in self.kernels)
 
 
 @dataclass
@@ -159,7 +159,13 @@ class ItemRecursion:
         return found.T
 
     def menu(self, phase: int, offers: Sequence[Offer]) -> ItemMenu:
-        periods = [self._certain(phase, offer) for offer in offers]
+        return self._menu(offers, [self._certain(phase, offer) for offer in offers])
+
+    def menu_supposing(self, offers: Sequence[Offer], demands: Sequence[Wide]) -> ItemMenu:
+        """A menu in which each offer meets the given demand."""
+        return self._menu(offers, [self._known.get(each, self._of_wide, each) for each in demands])
+
+    def _menu(self, offers: Sequence[Offer], periods: list[Period]) -> ItemMenu:
         atoms = np.concatenate([NO_ATOMS, *(period.atoms for period in periods)])
         counts = np.array([len(period.atoms) for period in periods], dtype=np.int64)
         if all(len(offer) <= 1 for offer in offers):  # a piece for each offer

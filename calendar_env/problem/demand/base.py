@@ -108,6 +108,11 @@ class Demand(Record, ABC):
         """Each item's demand as a sum of independent parts, if `outcomes` are too many to list."""
         return None
 
+    def whole_unit_peaks(self, family: OfferFamily) -> Floats | None:
+        """The most of each item that a period may ask for, if the model says it is whole units."""
+        single = self.single_units and (self.one_customer or family.rules.one_price_per_item)
+        return np.ones(int(family.item_of[-1]) + 1) if single else None
+
     def keeps_items_apart(self, item_of: Ints) -> bool:
         """Whether an item's demand is the same whatever is offered of the other items."""
         return self.separable

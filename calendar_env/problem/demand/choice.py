@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from functools import cached_property
-from typing import Annotated, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic.dataclasses import dataclass
@@ -24,7 +24,6 @@ from calendar_env.support.fields import (
     Amount,
     Amounts,
     Listed,
-    Probability,
     Products,
     check_length,
     check_products,
@@ -40,11 +39,12 @@ class Segment:
     """Customers who choose by logit (`weights`, `no_purchase`) or by a `ranking` of products.
 
     Attributes:
-        arrival: The probability that the segment arrives in a period.
+        arrival: The probability that the segment arrives in a period. In a crowd, the mean count
+            of its customers.
         no_purchase: The logit weight of buying nothing; 1 if left out.
     """
 
-    arrival: Probability
+    arrival: Amount
     weights: Amounts | None = None
     no_purchase: Amount | None = None
     ranking: Products | None = None
@@ -91,17 +91,24 @@ def _choices(tastes: Tastes, offer: Bools) -> Floats:
     return chances
 
 
+@inlined
+def add_choices(
+    tastes: Tastes, arrivals: Floats, offer: Bools, room: Floats, total: Floats
+) -> None:
+    """Add each segment's choice shares to `total`, weighted by its entry of `arrivals`."""
+    for segment, weight in enumerate(arrivals):
+        if weight > 0:
+            _choose(tastes, segment, offer, room)
+            for product in range(len(room)):
+                total[product] += weight * room[product]
+
+
 @compiled
 def _demanded(tastes: Tastes, offers: Bools, rows: Ints, arrivals: Floats) -> Floats:
     """Each row's choice shares, weighted by `arrivals`, which has one row or one for each."""
-    demanded = np.zeros((len(rows), offers.shape[1]))
-    chances = np.empty(offers.shape[1])
+    demanded, room = np.zeros((len(rows), offers.shape[1])), np.empty(offers.shape[1])
     for index, row in enumerate(rows):
-        for segment, weight in enumerate(arrivals[index % len(arrivals)]):
-            if weight > 0:
-                _choose(tastes, segment, offers[row], chances)
-                for product in range(len(chances)):
-                    demanded[index, product] += weight * chances[product]
+        add_choices(tastes, arrivals[index % len(arrivals)], offers[row], room, demanded[index])
     return demanded
 
 
@@ -128,14 +135,21 @@ def _purchases(tastes: Tastes, offers: Bools, rows: Ints, uniforms: Floats) -> I
 
 @dataclass(frozen=True, config=SCHEMA)
 class ChoiceDemand(Demand):
-    """What `CustomerDemand` and `ShareDemand` have in common: segments, and so the mean."""
+    """What the models of choice have in common: segments, and so the mean."""
 
     segments: Annotated[tuple[Segment, ...], Listed]
 
     substitutable = True
+    most_arrivals: ClassVar[float] = 1
 
     def check(self, family: OfferFamily) -> None:
         for index, segment in enumerate(self.segments):
+            if segment.arrival > self.most_arrivals:
+                what = "a probability " * (self.most_arrivals == 1)
+                raise InputError(
+                    f"segments[{index}].arrival: {what}must be at most {self.most_arrivals:g}, "
+                    f"got {segment.arrival:.10g}"
+                )
             if segment.weights is not None:
                 check_length(f"segments[{index}].weights", segment.weights, family.n_products)
             check_products(f"segments[{index}].ranking", segment.ranking or (), family.n_products)

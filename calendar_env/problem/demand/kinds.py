@@ -2,6 +2,7 @@
 
 from calendar_env.problem.demand.base import Demand
 from calendar_env.problem.demand.choice import CustomerDemand, ShareDemand
+from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.demand.distributions import DistributionDemand
 from calendar_env.problem.demand.independent import IndependentDemand
 from calendar_env.problem.demand.scenarios import ScenarioDemand
@@ -15,4 +16,5 @@ KINDS: dict[str, type[Demand]] = {
     "shares": ShareDemand,
     "table": TableDemand,
     "distributions": DistributionDemand,
+    "crowd": CrowdDemand,
 }

@@ -1,0 +1,182 @@
+"""A period is a day or a week, and a crowd of customers comes in it."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+from pydantic.dataclasses import dataclass
+
+from calendar_env.problem.demand.base import Outcomes, Part, Requests, in_column, independent_sum
+from calendar_env.problem.demand.choice import ChoiceDemand, Tastes, add_choices
+from calendar_env.problem.demand.counts import Count, gamma_factor, highest_count, poisson_quantile
+from calendar_env.problem.demand.quantities import sliced
+from calendar_env.problem.offers import OfferFamily
+from calendar_env.support import limits
+from calendar_env.support.arrays import Bools, Floats, Ints, compiled, share, sums_by
+from calendar_env.support.errors import TooLargeError
+from calendar_env.support.fields import SCHEMA, Amount
+
+FEWEST_SLICES = 3  # of each product's demand; with fewer, a joint law would say nothing
+FACTORS = 5  # slices of the gamma factor
+
+
+@compiled
+def _crowds(tastes: Tastes, spread: float, offers: Bools, rows: Ints, uniforms: Floats) -> Floats:
+    """Each episode's demand. The last of its random numbers decides the gamma factor."""
+    demanded = np.zeros((len(rows), offers.shape[1]))
+    rates, room, ready = np.empty(offers.shape[1]), np.empty(offers.shape[1]), -1
+    for episode, row in enumerate(rows):
+        if row != ready:
+            rates[:], ready = 0, row
+            add_choices(tastes, tastes.arrival, offers[row], room, rates)
+        factor = gamma_factor(spread, uniforms[episode, -1])
+        for product, rate in enumerate(rates):
+            if rate > 0:
+                draw = uniforms[episode, product]
+                demanded[episode, product] = poisson_quantile(factor * rate, draw)
+    return demanded
+
+
+@dataclass(frozen=True, config=SCHEMA)
+class CrowdDemand(ChoiceDemand):
+    """Each of the `segments` brings a Poisson count of customers, who each buy at most one unit.
+
+    Attributes:
+        spread: The coefficient of variation of a gamma factor on all of a period's arrivals.
+    """
+
+    spread: Annotated[Amount, Field(le=limits.SPREAD)] = 0.0
+
+    most_arrivals = limits.CUSTOMERS
+
+    @property
+    def _spread(self) -> float:
+        return self.spread if self.spread > 1e-7 else 0.0
+
+    def count(self, mean: float) -> Count:
+        """The distribution of a demand with this mean."""
+        return Count(mean, self._spread)
+
+    def item_rates(self, offers: Bools, item_of: Ints, prices: Floats) -> tuple[Floats, Floats]:
+        """For each offer, each item's mean demand and the mean price that it pays."""
+        rates, first = self.mean(offers), np.flatnonzero(np.diff(item_of, prepend=-1))
+        means, spent = (np.add.reduceat(each, first, axis=1) for each in (rates, rates * prices))
+        return means, share(spent, means)
+
+    def parts(self, offer: Bools, item_of: Ints, prices: Floats) -> dict[int, list[Part]]:
+        # Given an item's total, each of its customers picks among its prices alike.
+        means, paid = (each[0].tolist() for each in self.item_rates(offer[None], item_of, prices))
+        return {
+            i: [Part(self.count(mean), paid[i])] for i, mean in enumerate(means) if mean > 1e-200
+        }
+
+    def beside(self, offer: Bools, group_of: Ints) -> Floats:
+        """Each product's mean demand if it joined the offer, in place of any of its group."""
+        arrival, weights, no_purchase, ranked = self.tastes(len(offer))
+        rates = np.zeros(len(offer))
+        for mean, own, base, ranks in zip(arrival, weights, no_purchase, ranked, strict=True):
+            held = sums_by(group_of, own * offer)
+            if ranks:
+                second, best = np.sort(np.append(held, 0))[-2:]
+                rates += mean * (own > np.where(held == best, second, best)[group_of])
+            else:
+                rates += mean * share(own, base + held.sum() - held[group_of] + own)
+        return rates
+
+    def whole_unit_peaks(self, family: OfferFamily) -> Floats:
+        alone = self.beside(np.zeros(family.n_products, dtype=bool), family.group_of)
+        gather = np.maximum if family.rules.one_price_per_item else np.add
+        means = gather.reduceat(alone, np.flatnonzero(np.diff(family.item_of, prepend=-1)))
+        return np.array([mean and highest_count(mean, self._spread) for mean in means.tolist()])
+
+    def peak(self, offer: Bools) -> Floats:
+        return np.where(self.choices(offer).any(axis=0), np.inf, 0.0)
+
+    def outcomes(self, offer: Bools) -> Outcomes:
+        return self.joint(offer)
+
+    def joint(self, offer: Bools, budget: int = 20_000) -> Outcomes:
+        return self.capped(offer, np.full(len(offer), np.inf), budget)[0]
+
+    def is_sliced(self, offer_size: int, budget: int) -> bool:
+        total = sum(segment.arrival for segment in self.segments)
+        return (highest_count(total, self._spread) + 1) ** offer_size > budget
+
+    def marginal(self, offer: Bools, products: Ints) -> Outcomes:
+        rates = self.mean(offer[None])[0, products]
+        return self._law(rates, np.full(len(rates), np.inf), 20_000)[0]
+
+    def capped(self, offer: Bools, caps: Floats, budget: int) -> tuple[Outcomes, bool]:
+        return self._law(self.mean(offer[None])[0], caps, budget)
+
+    def _law(self, rates: Floats, caps: Floats, budget: int) -> tuple[Outcomes, bool]:
+        wanted = np.flatnonzero(rates > 1e-200)
+        ends = [math.ceil(min(caps[j], highest_count(rates[j], self._spread))) for j in wanted]
+        exact = math.prod(end + 1 for end in ends) <= budget
+        law = (
+            self._whole(rates[wanted], ends) if exact else self._sliced(rates[wanted], ends, budget)
+        )
+        quantities = np.zeros((len(law.probabilities), len(rates)))
+        quantities[:, wanted] = law.quantities
+        return Outcomes(law.probabilities, quantities), exact
+
+    def _whole(self, rates: Floats, ends: list[int]) -> Outcomes:
+        """The joint law of counts that are cut at `ends`.
+
+        Any of the counts together are negative multinomial. An end first stands for any count at
+        all, and the counts below it are then taken away, an axis at a time.
+        """
+        from scipy.special import gammaln
+
+        shape = [end + 1 for end in ends]
+        counts = np.indices(shape).reshape(len(ends), math.prod(shape)).T.astype(float)
+        named = counts < ends
+        total, rate = (counts * named).sum(axis=1).astype(np.int64), named @ rates
+        logs = (named * (counts * np.log(rates) - gammaln(counts + 1))).sum(axis=1)
+        if variation := self._spread**2:
+            rising = np.append(0, np.log1p(variation * np.arange(total.max())).cumsum())
+            logs += rising[total] - (1 / variation + total) * np.log1p(variation * rate)
+        else:
+            logs -= rate
+        chances = np.exp(logs).reshape(shape)
+        for axis in range(len(ends)):
+            along = np.moveaxis(chances, axis, 0)
+            along[-1] -= along[:-1].sum(axis=0)
+        kept = chances.ravel() > 1e-16
+        return Outcomes(chances.ravel()[kept], counts[kept])
+
+    def _sliced(self, rates: Floats, ends: list[int], budget: int) -> Outcomes:
+        weights, factors = np.ones(1), np.ones(1)
+        if self._spread:
+            first, chances = Count(1e4, self._spread).taps(1, 10**9)
+            weights, factors = sliced(chances, (first + np.arange(len(chances))) / 1e4, FACTORS)
+        slices = min(int((budget / len(weights)) ** (1 / len(rates)) + 1e-9), 256)
+        if slices < FEWEST_SLICES:
+            raise TooLargeError(
+                f"the joint demand of a crowd for {len(rates)} products has more outcomes than "
+                f"the limit of {budget:,}"
+            )
+        laws = []
+        for factor in factors:
+            parts = []
+            for column, (rate, end) in enumerate(zip(rates, ends, strict=True)):
+                first, chances = Count(rate * factor, 0).taps(1, end)
+                own = Outcomes(
+                    *sliced(chances, first + np.arange(len(chances), dtype=float), slices)
+                )
+                parts.append(in_column(own, column, len(rates)))
+            laws.append(independent_sum(parts, len(rates)))
+        chances = np.concatenate([w * law[0] for w, law in zip(weights, laws, strict=True)])
+        return Outcomes(chances, np.concatenate([law.quantities for law in laws]))
+
+    def has_few_outcomes(self, offer_size: int) -> bool:
+        return False
+
+    def channels(self, family: OfferFamily) -> Ints:
+        # An item's prices share a number, so a lower price never meets fewer of its customers.
+        return np.append(family.group_of + 1, 0)
+
+    def sample(self, offers: Bools, rows: Ints, uniforms: Floats) -> Requests:
+        tastes = self.tastes(offers.shape[1])
+        return Requests.of(_crowds(tastes, self._spread, offers, rows, uniforms))

@@ -1,0 +1,79 @@
+"""What to expect of a calendar, period by period."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calendar_env.evaluation.expectation import expectation
+from calendar_env.evaluation.per_item import Course
+from calendar_env.evaluation.rollouts import batches
+from calendar_env.evaluation.sampling import StockPaths, simulate
+from calendar_env.problem.calendars import Calendar, certain
+from calendar_env.problem.demand.crowd import CrowdDemand
+from calendar_env.problem.demand.distributions import DistributionDemand
+from calendar_env.problem.instance import Instance
+from calendar_env.support.arrays import Floats, share
+from calendar_env.support.errors import TooLargeError
+
+SIMULATED_PERIODS = 10_000_000
+SIMULATED_COINS, SIMULATED_QUANTITIES = 1_000_000_000, 60_000_000
+
+
+class Outlook(NamedTuple):
+    revenue: float
+    stderr: float
+    sell_through: Floats
+    sellout_chance: Floats
+    units: Floats  # by period and item
+    profit: Floats  # the same; the last period has the salvage value too
+    stock: Floats  # the same, at the period's end
+    seasons: Floats  # simulated revenues
+    paths: StockPaths
+    notes: list[str]
+
+
+def affordable_episodes(instance: Instance) -> int:
+    cost = 0.0
+    for phase in instance.phases:
+        demand, draws = phase.demand, len(phase.demand.channels(instance.family))
+        if isinstance(demand, CrowdDemand | DistributionDemand):
+            cost += phase.periods * instance.n_items / SIMULATED_QUANTITIES
+        else:
+            width = draws if demand.single_units else instance.n_products
+            cost += phase.periods * width / SIMULATED_COINS
+    return int(np.clip(min(SIMULATED_PERIODS / instance.periods, 1 / max(cost, 1e-9)), 200, 20_000))
+
+
+def _sample_course(instance: Instance, calendar: Calendar, episodes: int, seed: int) -> Course:
+    """If an item has several prices at once, a unit counts at their mean worth."""
+    course = Course(instance)
+    for _, market, periods in batches(instance, calendar, episodes, seed):
+        for _ in periods:
+            course.sales[market.period] += (instance.stock - market.stock).sum(axis=0) / episodes
+    masks = instance.family.masks(calendar)
+    worths = share(
+        instance.by_item(masks * instance.worths), instance.by_item(masks.astype(np.float64))
+    )
+    course.revenues[1:] = (np.diff(course.sales, axis=0) * worths).cumsum(axis=0)
+    return course
+
+
+def outlook(instance: Instance, calendar: Calendar, seed: int) -> Outlook:
+    episodes, course, notes = affordable_episodes(instance), Course(instance), []
+    paths = StockPaths(instance, episodes)
+    sampled = simulate(instance, calendar, episodes, seed, paths)
+    try:
+        exact = expectation(instance, certain(calendar), course)
+        totals = (exact.revenue, 0.0, exact.sell_through, exact.sellout_chance)
+        if exact.error > 1e-4 * abs(exact.revenue):
+            notes.append(f"the expected {instance.earnings} may be off by {exact.error:.2g}")
+    except TooLargeError:
+        totals = (sampled.mean, sampled.stderr, sampled.sell_through, sampled.sellout_chance)
+        course = _sample_course(instance, calendar, episodes, seed)
+        notes.append(
+            f"the joint stock is too large to track, so {episodes:,} seasons were simulated"
+        )
+    units, left = np.diff(course.sales, axis=0).clip(0), (instance.stock - course.sales[1:]).clip(0)
+    profit = np.diff(course.revenues, axis=0) + units * instance.salvages
+    profit[-1] += left[-1] * instance.salvages
+    return Outlook(*totals, units, profit, left, sampled.revenues, paths, notes)

@@ -1,0 +1,134 @@
+"""The search without rules: sweeps that give each period its best offer, from good starts."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from calendar_env.evaluation.engine.recursion import ItemRecursion
+from calendar_env.evaluation.expectation import expected_outcome
+from calendar_env.policy import StaticPolicy
+from calendar_env.problem.calendars import Calendar
+from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.support.arrays import first_best
+from policies.algorithms.alg1_stationary_draws import FollowLP
+from policies.algorithms.alg2_price_thresholds import PriceThresholds
+from policies.algorithms.alg3_random_reserve import LEAST_STOCK, STUDY_DELTA, RandomReserve
+from policies.algorithms.alg4_derandomize import Derandomized
+from policies.algorithms.alg5_high_to_low import HighToLow
+from policies.algorithms.alg6_half_bid_price import HalfBidPrice
+from policies.guarantees.premises import scaled_stock
+from policies.offers.best import best_offer
+from policies.search import markdowns
+from policies.search.annealing import GAIN, Annealer, ranked
+from policies.search.exchanges import exchanges_for
+from policies.search.fixed_offer import best_fixed_offer
+from policies.search.linear_values import linear_values
+from policies.search.sampled import improve_by_sampling
+from policies.values.comparing import revenue_measure
+from policies.values.recursions import Recursion, item_recursion, recursion_for
+
+SECONDS = 0.5  # of sweeps at effort 1, by the cost model
+MOST_SECONDS = 10.0  # for the fewest sweeps
+FEWEST_SWEEPS, MOST_SWEEPS = 12, 600
+FINALISTS = 3
+
+
+def _deltas(instance: Instance) -> list[float | None]:
+    return [None, STUDY_DELTA] if scaled_stock(instance) >= LEAST_STOCK else [STUDY_DELTA]
+
+
+@per_instance
+def proved_starts(instance: Instance) -> list[StaticPolicy]:
+    starts: list[StaticPolicy] = [
+        Derandomized(instance, "alg2"),
+        Derandomized(instance, "lp-sol"),
+        *(Derandomized(instance, "alg3", delta=delta) for delta in _deltas(instance)),
+    ]
+    if instance.n_items == 1:
+        starts.append(HalfBidPrice(instance))
+        if len(instance.phases) == 1:
+            starts.append(HighToLow(instance))
+    return starts
+
+
+def search_by_sweeps(instance: Instance, effort: float, rng: np.random.Generator) -> Calendar:
+    myopic = [best_offer(instance, k, instance.worths) for k in range(len(instance.phases))]
+    starts = [policy.calendar for policy in proved_starts(instance)]
+    starts += [linear_values(instance)[0], tuple(myopic[phase] for phase in instance.phase_of)]
+    starts.append(tuple(max(each, key=each.__getitem__) for each in FollowLP(instance).schedule))
+    tidy: Callable[[Calendar], Calendar] = tuple
+    if markdowns.applies(instance):
+        tidy = partial(markdowns.falling, instance)
+    starts = list(dict.fromkeys(map(tidy, starts)))
+
+    measure, recursion = revenue_measure(instance), recursion_for(instance)
+    if recursion is None:
+        # The best calendar under static substitution is a good place to begin.
+        static = dataclasses.replace(instance, substitution="static")
+        starts += _by_sweeps(item_recursion(static), starts, tidy, effort / 2, rng)[:1]
+        starts = [start for _, start in ranked((measure(each), each) for each in starts)]
+        found, starts = [improve_by_sampling(instance, starts[:3], effort, rng)], starts[:1]
+    elif (
+        isinstance(recursion, ItemRecursion)
+        and markdowns.applies(instance)
+        and markdowns.can_try_all(recursion)
+    ):
+        found = [markdowns.best_markdowns(recursion)]
+    else:
+        found = _by_sweeps(recursion, starts, tidy, effort, rng)
+        if recursion.exact:
+            found, starts = found[:1], []
+    # Where the search ran on a grid or on samples, the last word goes to a finer measure.
+    return ranked((measure(each), each) for each in found + starts)[0][1]
+
+
+def rivals(instance: Instance, revenue: float) -> list[Calendar]:
+    """Calendars that earn no less than any other policy that might beat `revenue`."""
+    measure, found = revenue_measure(instance), []
+    reserves = (RandomReserve(instance, delta) for delta in _deltas(instance))
+    for rival in (FollowLP(instance), PriceThresholds(instance), *reserves):
+        if measure(rival.schedule) > revenue + GAIN * abs(revenue):
+            found.append(Derandomized(instance, rival).calendar)
+    if (offer := best_fixed_offer(instance, revenue)) is not None:
+        found.append((offer,) * instance.periods)
+    return found
+
+
+def _by_sweeps(
+    fine: Recursion,
+    starts: list[Calendar],
+    tidy: Callable[[Calendar], Calendar],
+    effort: float,
+    rng: np.random.Generator,
+) -> list[Calendar]:
+    """Anneal on a coarse grid, then let the best few settle on the fine one."""
+    instance = fine.instance
+    coarse = recursion_for(instance, True) or fine
+    annealer = Annealer(exchanges_for(fine if coarse.exact else coarse, rng), tidy)
+    sweeps = np.clip(annealer.affordable_sweeps(SECONDS), FEWEST_SWEEPS, MOST_SWEEPS)
+    if coarse.exact:
+        return [calendar for _, calendar in annealer.search(starts, int(effort * sweeps), rng)]
+    found = []
+    if annealer.affordable_sweeps(MOST_SECONDS) >= FEWEST_SWEEPS:
+        found = [calendar for _, calendar in annealer.search(starts, int(effort * sweeps), rng)]
+    polisher = Annealer(exchanges_for(fine, rng), tidy)
+    finalists = found[: FINALISTS if polisher.affordable_sweeps(SECONDS) >= FEWEST_SWEEPS else 1]
+    if fine.exact or not found:  # at volume a coarse grid blurs more than it shows
+        finalists = [_best_of(instance, [*finalists, *starts])]
+    plain = int(np.clip(polisher.affordable_sweeps(MOST_SECONDS / 3), 1, 3))
+    return [polisher.run(calendar, [], plain)[1] for calendar in finalists]
+
+
+def _best_of(instance: Instance, calendars: list[Calendar]) -> Calendar:
+    """The one that earns most or, if the instance splits, each item's best among them."""
+    if not instance.splits:
+        measure = revenue_measure(instance)
+        return ranked((measure(each), each) for each in calendars)[0][1]
+    earned = [expected_outcome(instance, each).item_revenues for each in calendars]
+    source = first_best(np.transpose(earned))[instance.item_of]
+    return tuple(
+        tuple(sorted(j for k, offer in enumerate(offers) for j in offer if source[j] == k))
+        for offers in zip(*calendars, strict=True)
+    )

@@ -1,0 +1,174 @@
+"""What a calendar earns on a sketch, and what a change to an item or two would add.
+
+Items meet only in each segment's total weight. Under dynamic substitution an item's weight counts
+in that total by its chance of being in stock.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from calendar_env.support.arrays import Floats, Ints, lean
+from policies.search.runs.sketch import ARRIVALS, MEAN, NO_PURCHASE, VARIANCE, WEIGHTS, Sketch
+
+WIDEST, PER_DEVIATION = 6.0, 512
+_Z = np.arange(-WIDEST * PER_DEVIATION, WIDEST * PER_DEVIATION + 2) / PER_DEVIATION
+_DENSITY = np.exp(-_Z * _Z / 2) / math.sqrt(2 * math.pi)
+_ABOVE = np.array([math.erfc(z / math.sqrt(2)) / 2 for z in _Z])
+
+
+class Standing(NamedTuple):
+    """A calendar's figures on a sketch."""
+
+    totals: Floats  # by stretch and segment: the weight on offer, and of buying nothing
+    pulls: Floats  # the same: what all items' demand is worth at the margin, times the total
+    in_stock: Floats  # by item and stretch
+    margins: Floats  # the same: what one more unit of demand would add
+    revenues: Floats  # by item
+    room: Floats  # to work in, by stretch
+
+
+def empty_standing(sketch: Sketch, items: int = 0) -> Standing:
+    by_segment, by_item = sketch.segments.shape[:2], (items or len(sketch.stock), len(sketch.noise))
+    zeros = (np.zeros(by_segment), np.zeros(by_segment))
+    return Standing(*zeros, np.ones(by_item), np.zeros(by_item), *map(np.zeros, by_item))
+
+
+@lean
+def _sales(mean: float, variance: float, stock: float, counted: bool) -> tuple[float, float, float]:
+    """Expected sales, their slope in the mean demand, and the chance that stock is left."""
+    room = stock - mean
+    if room * room >= WIDEST * WIDEST * variance or stock == 0:
+        return min(mean, stock), 1.0 * (room > 0), 1.0 * (room > 0)
+    deviation = math.sqrt(variance)
+    z = room / deviation
+    place = (z + WIDEST) * PER_DEVIATION
+    k = np.uint64(place)
+    part, after = place - k, k + np.uint64(1)
+    density = _DENSITY[k] + part * (_DENSITY[after] - _DENSITY[k])
+    above = _ABOVE[k] + part * (_ABOVE[after] - _ABOVE[k])
+    skew = min(deviation / mean, 1.0) * counted
+    lost = deviation * (density * (1 + skew * z / 6) - z * above)
+    return max(mean - lost, 0.0), max(1 - above - density * deviation / mean / 2, 0.0), 1 - above
+
+
+@lean
+def earned(
+    sketch: Sketch,
+    item: int,
+    path: Ints,
+    totals: Floats,
+    in_stock: Floats,
+    new_in_stock: Floats,
+    margins: Floats,
+) -> float:
+    """An item's revenue from the choices `path`. Its margins and chances of stock are written."""
+    demand, segments, noise, worths, stock, levels, counted, dynamic = sketch
+    mean, variance, sold, revenue, left, last = (
+        0.0,
+        0.0,
+        0.0,
+        0.0,
+        1.0 * (stock[item] > 0),
+        len(path) - 1,
+    )
+    for t in range(len(path)):
+        choice, following = path[t], path[t + 1] if t < last else 0
+        if choice:
+            rate = 0.0
+            for s in range(segments.shape[1]):
+                weight = demand[item, t, choice, WEIGHTS + s]
+                rate += (
+                    segments[t, s, ARRIVALS]
+                    * weight
+                    / (totals[t, s] + weight * (1 - in_stock[item, t]))
+                )
+            mean += demand[item, t, choice, MEAN] + rate
+            variance += demand[item, t, choice, VARIANCE] + rate * (
+                noise[t, 0] + noise[t, 1] * rate
+            )
+        new_in_stock[t], margins[t] = left if dynamic else 1.0, 0.0
+        if choice != following or (dynamic and choice):
+            now, slope, left = 0.0, 0.0, 0.0
+            for level in levels:
+                spread = variance * (level if counted else level * level)
+                a, b, c = _sales(level * mean, spread, stock[item], counted)
+                now, slope, left = now + a, slope + level * b, left + c
+            now, slope, left = now / len(levels), slope / len(levels), left / len(levels)
+            revenue, sold = revenue + worths[item, choice] * (now - sold), now
+            margins[t] = slope * (worths[item, choice] - worths[item, following])
+    for t in range(last - 1, -1, -1):
+        margins[t] += margins[t + 1]
+    return revenue
+
+
+@lean
+def take_stock(sketch: Sketch, choices: Ints, standing: Standing) -> float:
+    """Work the standing out afresh, and return the revenue."""
+    demand, segments = sketch.demand, sketch.segments
+    totals, pulls, in_stock, margins, revenues, new_in_stock = standing
+    items, stretches = choices.shape
+    for _ in range(3 if sketch.dynamic else 1):  # totals and chances of stock depend on each other
+        for t in range(stretches):
+            for s in range(segments.shape[1]):
+                totals[t, s], pulls[t, s] = segments[t, s, NO_PURCHASE], 0.0
+        for item in range(items):
+            for t in range(stretches):
+                for s in range(segments.shape[1]):
+                    totals[t, s] += (
+                        demand[item, t, choices[item, t], WEIGHTS + s] * in_stock[item, t]
+                    )
+        for item in range(items):
+            path = choices[item]
+            revenues[item] = earned(
+                sketch, item, path, totals, in_stock, new_in_stock, margins[item]
+            )
+            for t in range(stretches):
+                for s in range(segments.shape[1]):
+                    weight = demand[item, t, path[t], WEIGHTS + s]
+                    pulls[t, s] += segments[t, s, ARRIVALS] * weight * margins[item, t]
+                    totals[t, s] += weight * (new_in_stock[t] - in_stock[item, t])
+                in_stock[item, t] = new_in_stock[t]
+    return revenues.sum()
+
+
+@lean
+def gain(
+    sketch: Sketch, choices: Ints, standing: Standing, moved: Ints, paths: Ints, trial: Standing
+) -> float:
+    """What giving the items `moved` these `paths` adds: exactly for them, linearly for the rest.
+
+    `trial` gets the new totals and pulls, and a row for each of the moved items.
+    """
+    demand, segments = sketch.demand, sketch.segments
+    totals, pulls, in_stock, margins, _, _ = standing
+    new_totals, new_pulls, new_in_stock, new_margins, _, _ = trial
+    added = 0.0
+    for t in range(len(totals)):
+        for s in range(totals.shape[1]):
+            new_totals[t, s], new_pulls[t, s] = totals[t, s], pulls[t, s]
+    for k, item in enumerate(moved):
+        for t in range(len(totals)):
+            for s in range(totals.shape[1]):
+                old = demand[item, t, choices[item, t], WEIGHTS + s]
+                new_totals[t, s] += (demand[item, t, paths[k, t], WEIGHTS + s] - old) * in_stock[
+                    item, t
+                ]
+                new_pulls[t, s] -= segments[t, s, ARRIVALS] * old * margins[item, t]
+    for step in range(2 * len(moved)):
+        k, new = step // 2, step % 2
+        path, weights = (paths[k], new_totals) if new else (choices[moved[k]], totals)
+        revenue = earned(sketch, moved[k], path, weights, in_stock, new_in_stock[k], new_margins[k])
+        added += revenue if new else -revenue
+    for t in range(len(totals)):
+        for s in range(totals.shape[1]):
+            own = 0.0
+            for k, item in enumerate(moved):
+                weight = demand[item, t, paths[k, t], WEIGHTS + s]
+                new_totals[t, s] += weight * (new_in_stock[k, t] - in_stock[item, t])
+                own += segments[t, s, ARRIVALS] * weight * new_margins[k, t]
+            if new_totals[t, s] != totals[t, s]:
+                added += new_pulls[t, s] * (1 / new_totals[t, s] - 1 / totals[t, s])
+            new_pulls[t, s] += own
+    return added
