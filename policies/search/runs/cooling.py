@@ -109,7 +109,7 @@ def anneal(
     stretches, segments = sketch.segments.shape[:2]
     checked = segments > 0 and instance.n_items <= CHECKED_ITEMS
     # From a model of cost and not from the clock, so that results never depend on speed.
-    microseconds = 0.4 + stretches * (0.012 + 0.01 * segments) * (
+    microseconds = 0.8 + stretches * (0.04 + 0.012 * segments) * (
         1 + checked + 2 * sketch.dynamic * len(levels)
     )
     moves = effort * min(MOVES_PER_CELL * board.choices.size, MOST_SECONDS * 1e6 / microseconds)
