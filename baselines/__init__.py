@@ -5,6 +5,9 @@ from baselines.heuristics.decomposition import Decomposition
 from baselines.heuristics.margin_rules import GreedyLinearValues, InventoryBalancing
 from baselines.heuristics.resolving import BidPrices, Resolving
 from baselines.heuristics.rollout import Rollout
+from baselines.learning.levels import Learning
+from baselines.learning.replanning import Replanning
+from baselines.learning.thompson import Thompson
 from baselines.rl.agent import load_agent
 from baselines.rl.training import Training, make_sb3_env, train
 from baselines.static.fixed_price import FixedPrice
@@ -19,11 +22,14 @@ __all__ = [
     "FixedPrice",
     "GreedyLinearValues",
     "InventoryBalancing",
+    "Learning",
     "LinearValues",
     "Myopic",
     "RandomOffers",
+    "Replanning",
     "Resolving",
     "Rollout",
+    "Thompson",
     "Training",
     "load_agent",
     "make_sb3_env",

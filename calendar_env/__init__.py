@@ -7,8 +7,8 @@ from calendar_env.evaluation.rules import check_rules
 from calendar_env.evaluation.sampling import Evaluation, evaluate
 from calendar_env.files.calendars import load_calendar, save_calendar
 from calendar_env.files.instances import save_instance
-from calendar_env.files.loading import load_instance
-from calendar_env.policy import Policy, StaticPolicy
+from calendar_env.files.loading import load_instance, misforecast
+from calendar_env.policy import PeriodSales, Policy, StaticPolicy
 from calendar_env.problem.demand.base import Demand, Outcomes
 from calendar_env.problem.demand.choice import CustomerDemand, Segment, ShareDemand
 from calendar_env.problem.demand.crowd import CrowdDemand
@@ -44,6 +44,7 @@ __all__ = [
     "OfferRules",
     "Outcome",
     "Outcomes",
+    "PeriodSales",
     "Phase",
     "Policy",
     "Rules",
@@ -61,6 +62,7 @@ __all__ = [
     "instance_to_dict",
     "load_calendar",
     "load_instance",
+    "misforecast",
     "save_calendar",
     "save_instance",
     "scenarios",

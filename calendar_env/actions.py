@@ -40,6 +40,13 @@ class Actions(ABC):
     def masks(self, in_stock: Bools) -> Bools:
         """Which choices offer nothing that is sold out, laid out as sb3-contrib takes them."""
 
+    def for_sampling(self, mask: Bools) -> Any:
+        """One row of `masks`, as `space.sample(mask=...)` takes it."""
+        flags = mask.astype(np.int8)
+        if isinstance(self.space, spaces.MultiDiscrete):
+            return tuple(np.split(flags, self.space.nvec.cumsum()[:-1]))
+        return 2 * flags[1::2] if isinstance(self.space, spaces.MultiBinary) else flags
+
     def decode(self, actions: Any, batch: int | None = None) -> Decoded:
         """Check one action, or a batch of that many, and trim each to a legal offer."""
         offers = self._requested(self._checked(actions, batch))

@@ -1,21 +1,27 @@
 """`CalendarEnv-v0`."""
 
+import contextlib
+import copy
+import os
+import warnings
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium import spaces
 
 from calendar_env.actions import make_actions
 from calendar_env.dynamics import LOST_DEMAND, SALES, STOCK, Observations
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source, Truth, load_instance, load_truths
 from calendar_env.market.batch import Market
+from calendar_env.market.mixed import open_market
+from calendar_env.observations import held_step, observation_space, shown, starting_stock
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import Offer, as_offer
+from calendar_env.problem.schema import instance_to_dict
 from calendar_env.rendering import Moment, as_picture, as_text
 from calendar_env.support.arrays import Bools
-from calendar_env.support.errors import InputError, one_of
-from calendar_env.support.streams import as_seed, episode_keys
+from calendar_env.support.errors import InputError, one_of, suggestion, whole_number
+from calendar_env.support.streams import episode_keys
 
 DEFAULT_INSTANCE = "small-gap-1-5-0.6"
 _PLAIN = (np.int64, int)  # the usual actions, which take a quicker way
@@ -25,13 +31,50 @@ class EpisodeOverError(InputError, gym.error.ResetNeeded):
     """The env was used before `reset`, or stepped after the last period."""
 
 
-def observation_space(instance: Instance, observation: str) -> Any:
-    one_of("observation", observation, ["stock", "time"])
-    size = instance.n_items + 1 if observation == "stock" else 1
-    return spaces.Box(0, 1, (size,), np.float32)
+class Reproducible:
+    """What both envs need so that their seeds and specs give them again."""
+
+    _spec: Any = None
+    _generator: Any = None  # the one that the present seed goes with
+    np_random: Any
+    np_random_seed: Any
+
+    @property
+    def spec(self) -> Any:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: Any) -> None:
+        """Instances are kept in their file format, which survives `to_json`."""
+        plain = spec and {key: _as_data(value) for key, value in spec.kwargs.items()}
+        self._spec = copy.copy(spec)
+        if spec is not None:
+            self._spec.kwargs = plain
+
+    def _new_seed(self) -> int | None:
+        """For a reset without one: a seed if there is none yet, or if `np_random` was set."""
+        if self.np_random is self._generator:
+            return None
+        self._generator, known = self.np_random, self.np_random_seed
+        return int(known if known >= 0 else self.np_random.integers(2**63))
 
 
-class CalendarEnv(gym.Env[Observations, Any]):
+def _as_data(value: Any) -> Any:
+    if isinstance(value, Instance):
+        with contextlib.suppress(InputError):  # a demand model of the user's has no file format
+            return instance_to_dict(value)
+    if isinstance(value, list | tuple):
+        return [_as_data(each) for each in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def warn_of_unknown(options: dict[str, Any] | None, known: list[str]) -> None:
+    for key in options or ():
+        if key not in known:
+            warnings.warn(f"reset: unknown option {key!r}; {suggestion(key, known)}", stacklevel=3)
+
+
+class CalendarEnv(Reproducible, gym.Env[Observations, Any]):
     """Sell a fixed stock over a season, choosing an offer in each period.
 
     ## Action space
@@ -57,7 +100,8 @@ class CalendarEnv(gym.Env[Observations, Any]):
 
     ## Starting state
 
-    Full stock. The seed and the count of resets since it was set fix the episode's customers.
+    Full stock, or the lesser one of `reset(options={"stock": ...})`.
+    The seed and the count of resets since it was set fix the episode's customers.
 
     ## Episode end
 
@@ -68,9 +112,13 @@ class CalendarEnv(gym.Env[Observations, Any]):
     - `instance`: anything that `load_instance` takes.
     - `actions`: as above, or "auto": discrete for up to 4,096 legal offers, then multi-discrete
       under one price per item, and otherwise multi-binary.
-    - `observation`: "stock", or "time" to show the share of time left and nothing else.
+    - `observation`: "stock"; "time" to show the share of time left and nothing else; or "history"
+      to put between stock and time each item's last sales s, as s / (s + its even pace), and a
+      flag for each product of the last offer.
     - `render_mode`: "ansi" for text, "rgb_array" for a picture, or "human" to print the text
       after every reset and step.
+    - `truth`: equally likely instances with other demand. Each episode is played in one of them.
+    - `hold`: the periods for which one step keeps its offer.
     """
 
     metadata = {"render_modes": ["human", "ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
@@ -81,8 +129,11 @@ class CalendarEnv(gym.Env[Observations, Any]):
         actions: str = "auto",
         observation: str = "stock",
         render_mode: str | None = None,
+        truth: Truth = None,
+        hold: int = 1,
     ) -> None:
         self.instance = load_instance(instance)
+        self._truths, self.hold = load_truths(self.instance, truth), whole_number("hold", hold, 1)
         self._actions = make_actions(self.instance, actions)
         self.action_space = self._actions.space
         self.observation_space = observation_space(self.instance, observation)
@@ -91,28 +142,42 @@ class CalendarEnv(gym.Env[Observations, Any]):
         self.render_mode = render_mode
         self._last_offer: Offer = ()
         self._revenue = 0.0
-        self._time_only = observation == "time"
+        self._mode = observation
         self._market: Market | None = None
-        self._seed: int | None = None
-        self._episode = 0
-        discrete = self._actions.kind == "discrete"
-        self._listed = list(self.instance.family.listed_masks) if discrete else []
+        self._seed = self._episode = 0
+        usual = (self._actions.kind, hold) == ("discrete", 1)
+        self._listed = list(self.instance.family.listed_masks) if usual else []
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
+        instance = self.instance
+        warn_of_unknown(options, ["stock"])
+        stock = (
+            starting_stock(instance, options["stock"], 1)
+            if options and "stock" in options
+            else None
+        )
         if seed is not None:
-            self._seed, self._episode = int(as_seed(seed)), 0
-            super().reset(seed=self._seed)
-        elif self._seed is None:
-            self._seed = int(self.np_random.integers(2**63))
-        self._market = Market(self.instance, episode_keys(self._seed, self._episode, 1))
+            super().reset(seed=whole_number("seed", seed))
+        if (fresh := self._new_seed()) is not None:
+            self._seed, self._episode = fresh, 0
+        keys = episode_keys(self._seed, self._episode, 1)
+        self._market = market = open_market(instance, keys, self._truths)
         self._episode += 1
+        if stock is not None:
+            market.stock[:] = stock
         if self.render_mode is not None:
             self._show((), 0.0)
-        observation = self._market.observe()[0]
-        info = {"stock": self.instance.stock.copy()}
-        return observation[-1:] if self._time_only else observation, info
+        sales, offer = np.zeros(instance.n_items), np.zeros(instance.n_products, dtype=bool)
+        info = {
+            "sales": sales,
+            "lost_demand": sales.copy(),
+            "stock": market.stock[0].copy(),
+            "offer": offer,
+            "trimmed": 0,
+        }
+        return shown(self._mode, instance, market.observe(), sales[None], offer[None], 1)[0], info
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         market, periods = self._market, self.instance.periods
@@ -124,7 +189,9 @@ class CalendarEnv(gym.Env[Observations, Any]):
             offer, trimmed = self._listed[number].copy(), 0
         else:
             decoded = self._actions.decode(action)
-            revenues, ledger, observations = market.step(decoded.offers, decoded.rows)
+            revenues, ledger, observations = held_step(
+                market, decoded.offers, decoded.rows, self.hold
+            )
             revenue, trimmed = revenues.item(), decoded.trimmed.item()
             offer = self._actions.offers(decoded)[0]
         info = {
@@ -136,14 +203,21 @@ class CalendarEnv(gym.Env[Observations, Any]):
         }
         if self.render_mode is not None:
             self._show(as_offer(offer), self._revenue + revenue)
-        observation = observations[0, -1:] if self._time_only else observations[0]
-        return observation, revenue, market.period == periods, False, info
+        if self._mode != "stock":
+            observations = shown(
+                self._mode, self.instance, observations, ledger[SALES], offer[None], self.hold
+            )
+        return observations[0], revenue, market.period == periods, False, info
 
     def action_masks(self) -> Bools:
         """The choices that offer nothing sold out. Under "time", stock-outs stay hidden."""
-        market = None if self._time_only else self._market
+        market = None if self._mode == "time" else self._market
         stock = self.instance.stock[None] if market is None else market.stock
         return self._actions.masks(stock > 0)[0]
+
+    def action_mask(self) -> Any:
+        """The same choices, in the form that `action_space.sample(mask=...)` takes."""
+        return self._actions.for_sampling(self.action_masks())
 
     def _show(self, offer: Offer, revenue: float) -> None:
         self._last_offer, self._revenue = offer, revenue

@@ -1,7 +1,7 @@
 """What a policy is. Subclass `Policy` and write `offer`, or hand `StaticPolicy` a calendar."""
 
 from collections.abc import Iterable
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -14,25 +14,40 @@ from calendar_env.support.errors import InputError
 from calendar_env.support.streams import as_seed, episode_keys, policy_keys
 
 
+class PeriodSales(NamedTuple):
+    """What a policy saw of one period. Each array has a row for each episode."""
+
+    period: int
+    offers: Bools  # by product
+    sales: Floats  # by item
+    sold_out: Bools  # by item: none was left afterwards, so demand was at least `sales`
+
+
 class Policy:
     """A rule that picks an offer from the stock left and the period.
 
     Write `offer`, which decides for one episode, or for speed `offers`, which decides for many.
+    The first can look at `sales_so_far()`, and the second can learn through `record_sales`.
 
     Attributes:
         static: Whether the policy commits to its calendar at reset.
         guarantee: The share of the LP bound that it is proved to earn, or None.
         guarantee_reason: The theorem behind the guarantee, or why there is none.
+        most_at_once: The most episodes for a batch, if each takes much memory.
     """
 
     static: ClassVar[bool] = False
     guarantee: float | None = None
     guarantee_reason: str = "the paper proves none for this policy"
 
+    most_at_once: int | None = None
+
     _actions: Actions | None = None
     _seed = 0
     _episode = 0
     _batch: int | None = None  # the size that `begin` was last called for
+    _last: tuple[int, Floats, Bools] | None = None  # the period, stock and offers of that decision
+    _sales: tuple[PeriodSales, ...] | list[PeriodSales] = ()
 
     def __init__(self, instance: Source) -> None:
         self.instance: Instance = load_instance(instance)
@@ -49,15 +64,36 @@ class Policy:
     def begin(self, keys: Keys) -> None:
         """Called before a batch of episodes, with a random 64-bit key for each."""
 
+    def record_sales(self, seen: PeriodSales) -> None:
+        """Called before each decision but the first, with what came of the last one."""
+        if len(seen.sales) == 1:
+            self._sales = self._sales if isinstance(self._sales, list) else []
+            self._sales.append(
+                PeriodSales(seen.period, seen.offers[0], seen.sales[0], seen.sold_out[0])
+            )
+
+    def sales_so_far(self) -> list[PeriodSales]:
+        """For `offer`: this episode's earlier periods, with an entry for each product or item."""
+        return list(self._sales)
+
     def begin_rollouts(self, keys: Keys) -> None:
-        """`begin`, for episodes that are played through `offers`. A later `act` begins afresh."""
+        """`begin`, for episodes that are played through `offers_in_turn`. `act` begins afresh."""
+        self._batch, self._last, self._sales = None, None, ()
         self.begin(keys)
-        self._batch = None
+
+    def offers_in_turn(self, stock: Floats, period: int) -> Bools:
+        """`offers`, for episodes that are played period by period, and so have a past."""
+        last = self._last
+        if last is not None and last[0] == period - 1 and last[1].shape == stock.shape:
+            self.record_sales(PeriodSales(last[0], last[2], (last[1] - stock).clip(0), stock == 0))
+        offers = np.array(self.offers(stock.copy(), period), dtype=bool, order="C")
+        self._last = period, stock, offers
+        return offers
 
     def reset(self, seed: int | None = None) -> None:
         """Start an episode: the first of `seed`, or without one the next."""
         if seed is None:
-            self._episode += 1
+            self._episode += self._batch or 1
         else:
             self._seed, self._episode = int(as_seed(seed)), 0
         self._batch = None
@@ -118,11 +154,14 @@ class Policy:
 
     def _offers_for(self, stock: Floats, periods: Ints) -> Bools:
         if len(periods) and (periods == periods[0]).all():
-            if self._batch != len(stock):
+            restarted = periods[0] == 0 and self._last is not None and self._last[0] > 0
+            if restarted and self._batch == len(stock) > 1:  # as a vector env does by itself
+                self._episode += len(stock)
+            if restarted or self._batch != len(stock):
+                self.begin_rollouts(self._keys(len(stock)))
                 self._batch = len(stock)
-                self.begin(self._keys(len(stock)))
-            return self.offers(stock, int(periods[0]))
-        self._batch = None
+            return self.offers_in_turn(stock, int(periods[0]))
+        self._batch = self._last = None
         offers = np.zeros((len(stock), self.instance.n_products), dtype=bool)
         for period in np.unique(periods).tolist():
             rows = periods == period
@@ -150,10 +189,14 @@ class StaticPolicy(Policy):
         super().__init__(instance)
         self.schedule = checked_schedule(self.instance, calendar)
         self._calendar: Calendar | None = None
+        self._copies = np.zeros(0, dtype=np.uint64)
+
+    def begin(self, keys: Keys) -> None:
+        self._copies = keys
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        self._calendar = None
+        self._calendar, self._copies = None, self._copies[:0]
 
     @property
     def calendar(self) -> Calendar:
@@ -166,5 +209,16 @@ class StaticPolicy(Policy):
             )
         return self._calendar
 
+    def _offers_for(self, stock: Floats, periods: Ints) -> Bools:
+        if len(np.unique(periods)) > 1:  # copies run in step, so these rows are of one episode
+            return self.instance.family.masks([self.calendar[period] for period in periods])
+        return super()._offers_for(stock, periods)
+
     def offers(self, stock: Floats, period: int) -> Bools:
-        return self.instance.family.masks([self.calendar[period]]).repeat(len(stock), axis=0)
+        """One episode follows `calendar`. In a batch, each has a draw of its own."""
+        masks, lottery = self.instance.family.masks, self.schedule[period]
+        alone = len(stock) == 1 and self._batch == 1
+        if alone or len(lottery) == 1:
+            return masks([self.calendar[period]]).repeat(len(stock), axis=0)
+        keys = self._copies if len(self._copies) == len(stock) else self._keys(len(stock))
+        return masks(list(lottery))[draw(lottery, keys, period)]

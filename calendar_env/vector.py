@@ -9,9 +9,11 @@ from gymnasium.vector.utils import batch_space
 
 from calendar_env.actions import make_actions
 from calendar_env.dynamics import LOST_DEMAND, SALES, STOCK, Observations
-from calendar_env.env import DEFAULT_INSTANCE, EpisodeOverError, observation_space
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.env import DEFAULT_INSTANCE, EpisodeOverError, Reproducible, warn_of_unknown
+from calendar_env.files.loading import Source, Truth, load_instance, load_truths
 from calendar_env.market.batch import Market
+from calendar_env.market.mixed import open_market
+from calendar_env.observations import held_step, observation_space, shown, starting_stock
 from calendar_env.support.arrays import Bools, Floats, Keys
 from calendar_env.support.errors import InputError, one_of, whole_number
 from calendar_env.support.streams import as_seed, derive
@@ -20,7 +22,7 @@ MOST_CELLS = 100_000_000  # copies times products
 AUTORESET_MODES = {mode.value: mode for mode in (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)}
 
 
-class CalendarVectorEnv(VectorEnv[Any, Any, Any]):
+class CalendarVectorEnv(Reproducible, VectorEnv[Any, Any, Any]):
     """The env that `gymnasium.make_vec` gives. Its arguments are those of `CalendarEnv`.
 
     After `reset(seed=s)`, copy i plays exactly the episodes of a single env seeded `s + i`.
@@ -40,6 +42,8 @@ class CalendarVectorEnv(VectorEnv[Any, Any, Any]):
         observation: str = "stock",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: None = None,
+        truth: Truth = None,
+        hold: int = 1,
     ) -> None:
         if render_mode is not None:
             raise InputError("render_mode: only the single env renders")
@@ -47,6 +51,7 @@ class CalendarVectorEnv(VectorEnv[Any, Any, Any]):
         one_of("autoreset_mode", mode, AUTORESET_MODES)
         self.metadata = self.metadata | {"autoreset_mode": AUTORESET_MODES[mode]}
         self.instance = load_instance(instance)
+        self._truths, self.hold = load_truths(self.instance, truth), whole_number("hold", hold, 1)
         most = MOST_CELLS // self.instance.n_products
         self.num_envs = whole_number("num_envs", num_envs, 1, most)
         self.actions = make_actions(self.instance, actions)
@@ -54,36 +59,62 @@ class CalendarVectorEnv(VectorEnv[Any, Any, Any]):
         self.single_observation_space = observation_space(self.instance, observation)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self._time_only = observation == "time"
+        self._mode = observation
         self._everyone = np.ones(self.num_envs, dtype=bool)
         self._market: Market | None = None
-        self._seeds: Keys | None = None
-        self._episode = 0
+        self._seeds, self._episodes = np.zeros((2, self.num_envs), dtype=np.uint64)
 
     def reset(
         self,
         *,
-        seed: int | Sequence[int] | None = None,
+        seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observations, dict[str, Any]]:
         if options and not np.all(options.get("reset_mask", True)):
             raise InputError("reset_mask: the copies run in step, so all must be reset together")
-        if seed is not None:
-            self._seeds, self._episode = self._each_seed(seed), 0
-            super().reset(seed=int(self._seeds[0]))
-        elif self._seeds is None:
-            self._seeds = self.np_random.integers(2**63, size=self.num_envs, dtype=np.uint64)
-        self._market = Market(self.instance, derive(self._seeds, np.uint64(self._episode)))
-        self._episode += 1
-        return self._shown(self._market.observe()), self._info(stock=self._market.stock.copy())
+        instance, copies = self.instance, self.num_envs
+        warn_of_unknown(options, ["stock", "reset_mask"])
+        stock = (
+            starting_stock(instance, options["stock"], copies)
+            if options and "stock" in options
+            else None
+        )
+        self._take_seeds(seed)
+        keys = np.empty_like(self._seeds)
+        for episode in np.unique(self._episodes):
+            own = self._episodes == episode
+            keys[own] = derive(self._seeds[own], episode)
+        self._market = market = open_market(instance, keys, self._truths)
+        self._episodes += np.uint64(1)
+        if stock is not None:
+            market.stock[:] = stock
+        sales, offers = np.zeros(market.stock.shape), np.zeros((copies, instance.n_products), bool)
+        info = self._info(
+            sales=sales,
+            lost_demand=sales.copy(),
+            stock=market.stock.copy(),
+            offer=offers,
+            trimmed=np.zeros(copies, dtype=np.int64),
+        )
+        return shown(self._mode, instance, market.observe(), sales, offers, 1), info
 
-    def _each_seed(self, seed: Any) -> Keys:
-        if not np.iterable(seed):
-            return as_seed(seed) + np.arange(self.num_envs, dtype=np.uint64)
-        seeds = np.array([as_seed(each) for each in seed], dtype=np.uint64)
-        if len(seeds) != self.num_envs:
-            raise InputError(f"seed: needs one per copy ({self.num_envs}), got {len(seeds)}")
-        return seeds
+    def _take_seeds(self, seed: Any) -> None:
+        """In a list, None lets that copy go on with the seed that it has."""
+        listed = list(seed) if np.iterable(seed) else []
+        if np.iterable(seed) and len(listed) != self.num_envs:
+            raise InputError(f"seed: needs one per copy ({self.num_envs}), got {len(listed)}")
+        given = {copy: as_seed(each) for copy, each in enumerate(listed) if each is not None}
+        if seed is not None and len(given) == len(listed):
+            super().reset(seed=whole_number("seed", listed[0] if listed else seed))
+        if (fresh := self._new_seed()) is not None:
+            self._seeds = as_seed(fresh) + np.arange(self.num_envs, dtype=np.uint64)
+            self._episodes[:] = 0
+        self._seeds[list(given)], self._episodes[list(given)] = list(given.values()), 0
+
+    @property
+    def keys(self) -> Keys:
+        """What fixes the customers of each copy's present episode. For trainers, not agents."""
+        return derive(self._seeds, np.uint64(0)) if self._market is None else self._market.keys
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Bools, Bools, dict[str, Any]]:
         market = self._market
@@ -93,13 +124,16 @@ class CalendarVectorEnv(VectorEnv[Any, Any, Any]):
             observations, info = self.reset()
             return observations, np.zeros(self.num_envs), self._all(False), self._all(False), info
         decoded = self.actions.decode(actions, self.num_envs)
-        revenues, ledger, observations = market.step(decoded.offers, decoded.rows)
-        observations = self._shown(observations)
+        revenues, ledger, observations = held_step(market, decoded.offers, decoded.rows, self.hold)
+        offers = self.actions.offers(decoded)
+        observations = shown(
+            self._mode, self.instance, observations, ledger[SALES], offers, self.hold
+        )
         info = self._info(
             sales=ledger[SALES],
             lost_demand=ledger[LOST_DEMAND],
             stock=ledger[STOCK],
-            offer=self.actions.offers(decoded),
+            offer=offers,
             trimmed=decoded.trimmed,
         )
         ended = market.period == self.instance.periods
@@ -117,12 +151,13 @@ class CalendarVectorEnv(VectorEnv[Any, Any, Any]):
 
     def action_masks(self) -> Bools:
         """`CalendarEnv.action_masks`, a row for each copy."""
-        if self._market is None or self._time_only:
+        if self._market is None or self._mode == "time":
             return self.actions.masks(self.instance.stock[None] > 0).repeat(self.num_envs, axis=0)
         return self.actions.masks(self._market.stock > 0)
 
-    def _shown(self, observations: Observations) -> Observations:
-        return observations[:, -1:].copy() if self._time_only else observations
+    def action_mask(self) -> tuple[Any, ...]:
+        """`CalendarEnv.action_mask` for each copy. `action_space.sample` takes it whole."""
+        return tuple(map(self.actions.for_sampling, self.action_masks()))
 
     def _all(self, flag: bool) -> Bools:
         return self._everyone.copy() if flag else np.zeros(self.num_envs, dtype=bool)

@@ -10,8 +10,9 @@ from baselines.dp.joint import JointProgram
 from baselines.dp.sizing import Sizing, rougher, size_up
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy
-from calendar_env.problem.instance import Instance, per_instance, rest_of_season
+from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.offers import Offer, as_offer
+from calendar_env.problem.under_way import rest_of_season
 from calendar_env.support.arrays import Bools, Floats, frozen
 from calendar_env.support.caching import Memo
 from calendar_env.support.errors import InputError, TooLargeError, whole_number
@@ -132,7 +133,7 @@ class Optimum(NamedTuple):
 
 def _affordable(instance: Instance, resolution: int | None) -> Sizing | None:
     try:
-        sizing = size_up(instance, resolution)
+        sizing = size_up(instance, resolution, AFFORDABLE_WORK)
     except TooLargeError:
         return None
     bulky = sizing.moves is not None and sizing.grid.states * instance.periods > AFFORDABLE_VALUES

@@ -58,11 +58,13 @@ def _work_per_state(instance: Instance, moves: list[Moves], interpolated: bool) 
     return total
 
 
-def size_up(instance: Instance, resolution: int | None) -> Sizing:
+def size_up(instance: Instance, resolution: int | None, most_work: float = MOST_WORK) -> Sizing:
     """The exact lattice if it fits and no `resolution` is given, or else a grid."""
     cells = None if resolution is None else whole_number("resolution", resolution, 2, 10**8) - 1
     try:
-        return _by_item(instance, cells) if instance.splits else _jointly(instance, cells)
+        return (
+            _by_item(instance, cells) if instance.splits else _jointly(instance, cells, most_work)
+        )
     except TooLargeError as error:
         if ALTERNATIVES in str(error):
             raise
@@ -85,7 +87,7 @@ def _by_item(instance: Instance, cells: int | None) -> Sizing:
     return _checked(Sizing(grid, None, OPERATIONS_PER_LEVEL * steps * (total + 300)))
 
 
-def _jointly(instance: Instance, cells: int | None) -> Sizing:
+def _jointly(instance: Instance, cells: int | None, most_work: float) -> Sizing:
     falls = any_depletions(instance)
     lattice = Grid(falls, 1, np.inf) if all(f.lattice_size < 1e15 for f in falls) else None
     in_units = lattice is not None and in_single_lots(instance)
@@ -101,6 +103,10 @@ def _jointly(instance: Instance, cells: int | None) -> Sizing:
     if instance.n_items > MOST_ITEMS:
         raise _refusal(f"{instance.n_items} axes, past the limit of {MOST_ITEMS} items")
     crowded = any(isinstance(phase.demand, CrowdDemand) for phase in instance.phases)
+    # Listing every offer's outcomes takes long, so what cannot fit is refused before that.
+    least = min(grid.states, COARSEST**stocked) * instance.periods * len(instance.family.listed)
+    if (least := least * (100 if crowded and not grid.exact else 1)) > most_work:
+        raise _refusal(f"over {least:.2g} operations, past the limit of {most_work:.0g}")
     sizing = _on_grid(
         instance, grid, 1296 if crowded else 256 if instance.family.largest <= 2 else 125
     )

@@ -8,6 +8,7 @@ from baselines.heuristics.look_ahead import ItemGreedy
 from calendar_env.evaluation.engine.recursion import ItemMenu
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy
+from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Bools, Floats
 from policies.guarantees.assumptions import check_substitutability
 from policies.guarantees.premises import has_unit_demand
@@ -17,31 +18,26 @@ from policies.values.backward import BackwardValues
 from policies.values.margins import ProductMargins
 from policies.values.recursions import item_recursion
 
-MOST_WORK = 2e9  # levels times products times periods, past which the grid is coarse
+MOST_WORK = 5e8  # levels times products times periods, past which the grid is coarse
 
 
-class Decomposition(Policy):
-    """`decomposition`: a dynamic program for each item, with the others at their LP bid prices."""
+class ItemPrograms:
+    """Each item's optimal values, were the others to pay their bid prices and never run out."""
 
-    def __init__(self, instance: Source) -> None:
-        super().__init__(instance)
-        instance, recursion = self.instance, item_recursion(self.instance)
-        if recursion.first[-1] * instance.n_products * instance.periods > MOST_WORK:
+    def __init__(self, instance: Instance, most_work: float = MOST_WORK) -> None:
+        self.instance, recursion = instance, item_recursion(instance)
+        if recursion.first[-1] * instance.n_products * instance.periods > most_work:
             recursion = item_recursion(instance, True)
-        self._greedy = ItemGreedy(recursion)
-        self._bid_prices = solve_lp(instance).bid_prices
-        self._margins = instance.unit_profits - self._bid_prices[instance.item_of]
+        self.greedy = ItemGreedy(recursion)
+        self._margins = instance.unit_profits - solve_lp(instance).bid_prices[instance.item_of]
         self._own_menus: dict[int, list[ItemMenu]] = {}
-        self._values = BackwardValues(recursion.final(), self._step, instance.periods)
-
-    def offers(self, stock: Floats, period: int) -> Bools:
-        return self._greedy.offers(stock, period, self._values[period + 1])
+        self.values = BackwardValues(recursion.final(), self._step, instance.periods)
 
     def _step(self, values: Floats, period: int) -> Floats:
         """Each item's Bellman step. Its levels are the rows of one batch."""
-        instance, recursion = self.instance, self._greedy.recursion
+        instance, recursion = self.instance, self.greedy.recursion
         phase = instance.phase_of[period]
-        table, sizes = self._greedy.menus[phase], recursion.grid.sizes
+        table, sizes = self.greedy.menus[phase], recursion.grid.sizes
         if phase not in self._own_menus:
             menu = table.menu if isinstance(table, ProductMargins) else table
             self._own_menus[phase] = [menu.of_item(item) for item in range(instance.n_items)]
@@ -50,7 +46,11 @@ class Decomposition(Policy):
             products = instance.item_of == item
             places = np.arange(sizes[item], dtype=float)[:, None].repeat(instance.n_items, axis=1)
             scores = recursion.gains_at(places, values, own) @ own.weights.T
-            if isinstance(table, ProductMargins):
+            if isinstance(table, ProductMargins) and table.usual is not None:
+                best = (scores - self._taken_from_others(phase, table.usual, item)).max(
+                    axis=1, initial=0
+                )
+            elif isinstance(table, ProductMargins):
                 margins = np.where(products, table.from_scores(scores), self._margins)
                 means = instance.phases[phase].demand.mean(best_offers(instance, phase, margins))
                 best = (means * margins).sum(axis=1)
@@ -59,6 +59,43 @@ class Decomposition(Policy):
                 best = (scores + others).max(axis=1)
             earlier[recursion.first[item] : recursion.first[item + 1]] += best
         return earlier
+
+    def _taken_from_others(self, phase: int, usual: Bools, item: int) -> Floats:
+        """For each of the offers of one product: the margin that it draws from the usual offer."""
+        instance, singles = self.instance, np.ravel(self.instance.family.singles)
+        own, others = instance.item_of[singles] == item, instance.item_of != item
+        offers = np.tile(usual & others, (1 + own.sum(), 1))
+        offers[1 + np.arange(own.sum()), singles[own]] = True
+        earned = instance.phases[phase].demand.mean(offers) @ (self._margins * others).clip(0)
+        taken = np.zeros(len(singles))
+        taken[own] = earned[0] - earned[1:] + self._rents[phase]
+        return taken
+
+    @cached_property
+    def _rents(self) -> list[float]:
+        """In each phase, what one more place on a full shelf would add."""
+        instance, rents = self.instance, []
+        for phase, each in enumerate(instance.phases):
+            best = best_offers(instance, phase, self._margins[None])[0]
+            fewer = best & (np.arange(len(best)) != np.append(-1, np.flatnonzero(best))[:, None])
+            earned, full = (
+                each.demand.mean(fewer) @ self._margins,
+                0 < best.sum() == instance.offers.max_products,
+            )
+            rents.append(earned[0] - earned[1:].max() if full else 0.0)
+        return rents
+
+
+class Decomposition(Policy):
+    """`decomposition`: a dynamic program for each item, with the others at their LP bid prices."""
+
+    def __init__(self, instance: Source) -> None:
+        super().__init__(instance)
+        programs = ItemPrograms(self.instance)
+        self._greedy, self._values = programs.greedy, programs.values
+
+    def offers(self, stock: Floats, period: int) -> Bools:
+        return self._greedy.offers(stock, period, self._values[period + 1])
 
     @cached_property
     def upper_bound(self) -> float | None:
@@ -73,6 +110,6 @@ class Decomposition(Policy):
         )
         if not (exact and relaxes and self._greedy.recursion.exact):
             return None
-        worth = self._bid_prices * instance.stock
+        worth = solve_lp(instance).bid_prices * instance.stock
         own = self._values[0][self._greedy.recursion.first[:-1]] + instance.stock_salvage
         return float((own + worth.sum() - worth).min())

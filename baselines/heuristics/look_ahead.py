@@ -6,7 +6,7 @@ from calendar_env.evaluation.engine.recursion import ItemMenu, ItemRecursion
 from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.offers import Offer, as_offer
 from calendar_env.support import limits
-from calendar_env.support.arrays import TIE, Bools, Floats, Ints, distinct_rows, first_best
+from calendar_env.support.arrays import TIE, Bools, Floats, distinct_rows, first_best
 from policies.offers.best import best_offers
 from policies.values.margins import ProductMargins, can_list
 
@@ -39,28 +39,41 @@ class ItemGreedy:
         """The best offer for each row of `stock`. A heuristic's is no worse than `rivals`."""
         instance, (states, state_of) = self._instance, distinct_rows(stock)
         phase = instance.phase_of[period]
-        menu = self.menus[phase]
-        if isinstance(menu, ProductMargins):
-            scores = self._gains(states, later, menu.menu) @ menu.menu.weights.T
-            found = best_offers(instance, phase, menu.from_scores(scores))
-            crowded = isinstance(instance.phases[phase].demand, CrowdDemand)
-            if rivals and not menu.exact and not crowded:  # each offer would need its own kernels
-                found = self._no_worse(found, rivals, states, phase, later)
-            return found[state_of]
-        size = max(1, SCORES_AT_ONCE // max(menu.weights.shape))
+        menu, size = self.menus[phase], self.rows_at_once(period)
         parts = (states[first : first + size] for first in range(0, len(states), size))
-        best = np.concatenate([self._by_listing(part, later, menu) for part in parts])
-        return instance.family.listed_masks[best[state_of]]
+        found = np.concatenate(
+            [self.choose(self.scores(p, period, later), p, period) for p in parts]
+        )
+        crowded = isinstance(instance.phases[phase].demand, CrowdDemand)  # it has no shared kernels
+        if rivals and isinstance(menu, ProductMargins) and not menu.exact and not crowded:
+            found = self._no_worse(found, rivals, states, phase, later)
+        return found[state_of]
 
-    def _gains(self, stock: Floats, later: Floats, menu: ItemMenu) -> Floats:
-        return self.recursion.gains_at(self.recursion.grid.positions(stock), later, menu)
+    def rows_at_once(self, period: int) -> int:
+        menu = self.menus[self._instance.phase_of[period]]
+        own = menu.menu if isinstance(menu, ProductMargins) else menu
+        return max(1, SCORES_AT_ONCE // max(1, *own.weights.shape))
 
-    def _by_listing(self, stock: Floats, later: Floats, menu: ItemMenu) -> Ints:
-        scores, instance = self._gains(stock, later, menu) @ menu.weights.T, self._instance
+    def scores(self, stock: Floats, period: int, later: Floats, level: float = 1.0) -> Floats:
+        """For each row, what each offer adds, or else `level` times each product's margin."""
+        menu = self.menus[self._instance.phase_of[period]]
+        if isinstance(menu, ProductMargins):
+            return level * menu.from_scores(
+                self._gains(stock, later, menu.menu) @ menu.menu.weights.T
+            )
+        return self._gains(stock, later, menu) @ menu.weights.T
+
+    def choose(self, scores: Floats, stock: Floats, period: int) -> Bools:
+        instance, phase = self._instance, self._instance.phase_of[period]
+        if isinstance(self.menus[phase], ProductMargins):
+            return best_offers(instance, phase, scores)
         if instance.substitution == "dynamic":
             gone = (stock == 0)[:, instance.item_of].astype(float)
             scores[gone @ instance.family.listed_masks.T > 0] = -np.inf
-        return first_best(scores)
+        return instance.family.listed_masks[first_best(scores)]
+
+    def _gains(self, stock: Floats, later: Floats, menu: ItemMenu) -> Floats:
+        return self.recursion.gains_at(self.recursion.grid.positions(stock), later, menu)
 
     def _no_worse(
         self, found: Bools, rivals: tuple[Offer, ...], stock: Floats, phase: int, later: Floats

@@ -12,9 +12,9 @@ import numpy as np
 from gymnasium import spaces
 
 from calendar_env.actions import Actions, make_actions
-from calendar_env.env import observation_space
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.files.text import parse_json, read_bytes
+from calendar_env.observations import observation_space
 from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import as_offer

@@ -1,6 +1,6 @@
 """A static policy's revenue, without sampling."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from calendar_env.evaluation.joint_stock import totals_jointly
 from calendar_env.evaluation.per_item import Course, totals_by_item
 from calendar_env.evaluation.rollouts import schedule_of
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source, Truth, load_instance, load_truths
 from calendar_env.problem.calendars import Schedule
 from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Floats, frozen, share
@@ -35,10 +35,11 @@ class Expectation:
         return self.error == 0
 
 
-def expected_outcome(instance: Source, policy: Any) -> Expectation:
+def expected_outcome(instance: Source, policy: Any, truth: Truth = None) -> Expectation:
     """What a static policy or a plain calendar earns and sells, item by item.
 
-    A randomized policy is averaged over its own draws too. Under dynamic substitution this raises
+    A randomized policy is averaged over its own draws too, and any policy over the instances in
+    `truth`. Under dynamic substitution this raises
     `TooLargeError` when the joint stock has too many states.
     """
     instance = load_instance(instance)
@@ -48,7 +49,13 @@ def expected_outcome(instance: Source, policy: Any) -> Expectation:
             "policy: only a static policy or a plain calendar can be evaluated without sampling; "
             "use evaluate for one that looks at stock"
         )
-    return expectation(instance, schedule)
+    each = [expectation(own, schedule) for own in load_truths(instance, truth) or [instance]]
+    revenue, *by_item, error = (
+        np.mean(own, axis=0) for own in zip(*map(astuple, each), strict=True)
+    )
+    return Expectation(
+        float(revenue), frozen(by_item[0]), frozen(by_item[1]), frozen(by_item[2]), float(error)
+    )
 
 
 def expectation(
@@ -68,10 +75,10 @@ def expectation(
     )
 
 
-def expected_revenue(instance: Source, policy: Any) -> float:
+def expected_revenue(instance: Source, policy: Any, truth: Truth = None) -> float:
     """The revenue of `expected_outcome`.
 
     >>> round(expected_revenue("high_to_low", [[0], [1]]), 9)
     1.61
     """
-    return expected_outcome(instance, policy).revenue
+    return expected_outcome(instance, policy, truth).revenue

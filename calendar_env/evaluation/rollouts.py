@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calendar_env.actions import make_actions
+from calendar_env.evaluation.models import ModelPlayer, is_model
 from calendar_env.market.batch import Market
+from calendar_env.market.mixed import open_market
 from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.problem.calendars import Schedule, checked_schedule, draw
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.truths import Truths
 from calendar_env.support.arrays import Bools, Floats, Ints, Keys
 from calendar_env.support.errors import InputError
 from calendar_env.support.streams import episode_keys, policy_keys
@@ -68,7 +71,7 @@ def _batch_size(instance: Instance) -> int:
 def _in_batches(instance: Instance, policy: Policy) -> Player:
     def decide(market: Market) -> tuple[Bools, Ints]:
         stock, _ = policy.read(market.observe())
-        offers = np.array(policy.offers(stock, market.period), dtype=bool, order="C")
+        offers = policy.offers_in_turn(stock, market.period).copy()
         decoded = flags.decode(offers, len(stock))
         if decoded.trimmed.any():
             illegal = offers[decoded.trimmed.argmax()]
@@ -80,7 +83,7 @@ def _in_batches(instance: Instance, policy: Policy) -> Player:
         return decide
 
     flags = make_actions(instance, "multi-binary")
-    return Player(start, _batch_size(instance))
+    return Player(start, min(_batch_size(instance), policy.most_at_once or MOST_EPISODES_AT_ONCE))
 
 
 def _one_by_one(instance: Instance, policy: Any) -> Player:
@@ -91,12 +94,7 @@ def _one_by_one(instance: Instance, policy: Any) -> Player:
 
     def decide(market: Market) -> tuple[Bools | None, Ints]:
         observation = market.observe()[0]
-        if hasattr(policy, "act"):
-            action = policy.act(observation)
-        elif hasattr(policy, "predict"):
-            action, _ = policy.predict(observation, deterministic=True)
-        else:
-            action = policy(observation)
+        action = getattr(policy, "act", policy)(observation)
         return actions.decode(action)[:2]
 
     def start(keys: Keys) -> Decide:
@@ -120,6 +118,9 @@ def as_player(instance: Instance, policy: Any) -> Player:
             return _one_by_one(instance, policy)
         if not isinstance(policy, StaticPolicy) and _overrides(policy, Policy, "offers"):
             return _in_batches(instance, policy)
+    if is_model(policy):
+        model = ModelPlayer(instance, policy)
+        return Player(model.start, min(_batch_size(instance), model.most_at_once))
     schedule = schedule_of(instance, policy)
     return _one_by_one(instance, policy) if schedule is None else following(instance, schedule)
 
@@ -131,12 +132,12 @@ def play_out(market: Market, decide: Decide) -> Iterator[Floats]:
 
 
 def batches(
-    instance: Instance, policy: Any, episodes: int, seed: int
+    instance: Instance, policy: Any, episodes: int, seed: int, truths: Truths = ()
 ) -> Iterator[tuple[slice, Market, Iterator[Floats]]]:
     """For each batch of a seed's episodes: their numbers, their market, and its `play_out`."""
     player = as_player(instance, policy)
     for first in range(0, episodes, player.batch):
         keys = episode_keys(seed, first, min(player.batch, episodes - first))
-        market = Market(instance, keys)
+        market = open_market(instance, keys, truths)
         periods = play_out(market, player.start(policy_keys(keys)))
         yield slice(first, first + len(keys)), market, periods

@@ -6,12 +6,13 @@ import numpy as np
 
 from calendar_env.evaluation.rollouts import as_player, played_schedule
 from calendar_env.files.loading import Source, load_instance
-from calendar_env.market.batch import Market
+from calendar_env.market.mixed import open_market
 from calendar_env.policy import StaticPolicy
 from calendar_env.problem.calendars import checked_calendar
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.book import by_choice, rulebook
 from calendar_env.problem.rules.check import BrokenRule, broken_by, broken_rules
+from calendar_env.problem.truths import Truths
 from calendar_env.support.streams import episode_keys, policy_keys
 
 MOST_EPISODES, MOST_CELLS = 100, 5_000_000  # watched; the second times items and periods
@@ -31,7 +32,9 @@ def check_rules(instance: Source, calendar: Any) -> list[BrokenRule]:
     return broken_rules(instance, checked_calendar(instance, offers))
 
 
-def first_break_in_play(instance: Instance, policy: Any, seed: int) -> BrokenRule | None:
+def first_break_in_play(
+    instance: Instance, policy: Any, seed: int, truths: Truths = ()
+) -> BrokenRule | None:
     """A rule that the policy breaks in one of the seed's first episodes, or by an unlikely draw."""
     if not instance.has_rules:
         return None
@@ -44,7 +47,11 @@ def first_break_in_play(instance: Instance, policy: Any, seed: int) -> BrokenRul
     episodes = int(np.clip(MOST_CELLS / instance.n_items / instance.periods, 1, MOST_EPISODES))
     for first in range(0, episodes, player.batch):
         keys = episode_keys(seed, first, min(player.batch, episodes - first))
-        market, decide, played = Market(instance, keys), player.start(policy_keys(keys)), []
+        market, decide, played = (
+            open_market(instance, keys, truths),
+            player.start(policy_keys(keys)),
+            [],
+        )
         while market.period < instance.periods:
             offers, rows = decide(market)
             masks = (instance.family.listed_masks if offers is None else offers)[rows]

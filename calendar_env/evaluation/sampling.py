@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from calendar_env.evaluation.rollouts import batches
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source, Truth, load_instance, load_truths
 from calendar_env.market.batch import Market
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.truths import Truths
 from calendar_env.support import limits
 from calendar_env.support.arrays import Floats, frozen, share
 from calendar_env.support.errors import whole_number
@@ -36,16 +37,20 @@ class Evaluation:
     sellout_chance: Floats
 
 
-def evaluate(instance: Source, policy: Any, episodes: int = 10_000, seed: int = 0) -> Evaluation:
+def evaluate(
+    instance: Source, policy: Any, episodes: int = 10_000, seed: int = 0, truth: Truth = None
+) -> Evaluation:
     """Simulate a policy on the episodes that an env gives after `reset(seed=seed)`.
 
     `policy` is a `Policy`, a plain calendar, a function from observation to action, or any object
     with `act` or `predict`. A randomized static policy draws a new calendar for each episode.
+    With `truth`, each episode is played in one of those instances, as in the env.
 
     >>> evaluate("two_prices", [[1], [1], [0]], episodes=10).mean
     2.0
     """
-    return simulate(load_instance(instance), policy, episodes, seed)
+    instance = load_instance(instance)
+    return simulate(instance, policy, episodes, seed, None, load_truths(instance, truth))
 
 
 class StockPaths:
@@ -69,13 +74,18 @@ class StockPaths:
 
 
 def simulate(
-    instance: Instance, policy: Any, episodes: int, seed: int, paths: StockPaths | None = None
+    instance: Instance,
+    policy: Any,
+    episodes: int,
+    seed: int,
+    paths: StockPaths | None = None,
+    truths: Truths = (),
 ) -> Evaluation:
     """`evaluate`, which can also fill in `paths`."""
     episodes = whole_number("episodes", episodes, 1, limits.EPISODES)
     revenues = np.zeros(episodes)
     sold, sold_out = np.zeros((2, instance.n_items))
-    for numbers, market, periods in batches(instance, policy, episodes, seed):
+    for numbers, market, periods in batches(instance, policy, episodes, seed, truths):
         for earned in periods:
             revenues[numbers] += earned
             if paths is not None:

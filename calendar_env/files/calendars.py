@@ -18,7 +18,8 @@ FORMAT = 1
 # What `plan` saves beside the calendar. Reading passes over it.
 PLAN_KEYS = [
     *("instance", "policy", "revenue", "stderr", "revenue_range", "lp_bound", "lp_gap", "ratio"),
-    *("guarantee", "guarantee_reason", "items", "labels", "notes"),
+    *("guarantee", "guarantee_reason", "items", "labels", "notes", "broken_rules", "by_period"),
+    *("fixed_price_revenue", "rules_cost", "forecast_range", "from_period"),
 ]
 
 

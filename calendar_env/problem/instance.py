@@ -279,13 +279,3 @@ def without_rules(instance: Instance) -> Instance:
         return instance
     items = tuple(dataclasses.replace(item, rules=None) for item in instance.items)
     return dataclasses.replace(instance, items=items, rules=None)
-
-
-def rest_of_season(instance: Instance, stock: Sequence[float], period: int) -> Instance:
-    """What remains at the start of `period`, with this much of each item. It has no rules."""
-    first = instance.phase_of[period]
-    left = sum(phase.periods for phase in instance.phases[: first + 1]) - period
-    phases = (Phase(left, instance.phases[first].demand), *instance.phases[first + 1 :])
-    labels = instance.labels and instance.labels[period:]
-    rest = without_rules(instance).with_stock(stock)
-    return dataclasses.replace(rest, phases=phases, labels=labels)

@@ -6,7 +6,13 @@ from collections.abc import Callable
 
 from calendar_env.problem.instance import Instance
 from calendar_env.scenarios.examples import WORKED_EXAMPLES, parallel_flights, three_fares
-from calendar_env.scenarios.generators import clearance, promotions, random_instance, store
+from calendar_env.scenarios.generators import (
+    clearance,
+    markdown,
+    promotions,
+    random_instance,
+    store,
+)
 from calendar_env.scenarios.study import TABLES, paper_names, synthetic
 from calendar_env.support.errors import InputError, suggestion
 from calendar_env.support.options import check_options, split_options
@@ -14,7 +20,7 @@ from calendar_env.support.options import check_options, split_options
 BUILDERS: dict[str, Callable[..., Instance]] = {
     builder.__name__: builder
     for builder in [*WORKED_EXAMPLES, three_fares, parallel_flights, synthetic, store]
-} | {each.__name__: each for each in (clearance, promotions, random_instance)}
+} | {each.__name__: each for each in (markdown, clearance, promotions, random_instance)}
 
 _NUMBER = r"-(\d+(?:\.\d+)?)"
 _SYNTHETIC = re.compile(f"({'|'.join(TABLES)}){_NUMBER * 3}")

@@ -84,6 +84,19 @@ def _with_money(name: str, instance: Instance, seed: int, **rules: Any) -> Insta
     return dataclasses.replace(instance, name=name, **changes).with_rules(**rules)
 
 
+def markdown(stock: int = 120, weeks: int = 12) -> Instance:
+    """Winter coats to clear in a few weeks, at five prices, with Poisson demand."""
+    prices = [120, 100, 85, 70, 55]
+    laws = [{"family": "poisson", "mu": mean} for mean in (5, 8, 12, 18, 28)]
+    return instance_from_dict(
+        {
+            "name": "markdown",
+            "items": [{"name": "Winter coats", "stock": stock, "prices": prices}],
+            "phases": [{"periods": weeks, "demand": "distributions", "distributions": laws}],
+        }
+    )
+
+
 def clearance(items: int = 12, weeks: int = 16, customers: int = 2000, seed: int = 0) -> Instance:
     """A clearance season of weekly crowds: at most three markdowns, each held for two weeks."""
     shop = store(items, 5, weeks, customers, "crowd", 0.7, seed=seed)

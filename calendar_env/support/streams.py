@@ -11,6 +11,7 @@ from calendar_env.support.errors import whole_number
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _POLICY = np.uint64(0x5851F42D4C957F2D)
+_TRUTH = np.uint64(0x2545F4914F6CDD1D)
 
 
 @inlined
@@ -69,3 +70,8 @@ def episode_keys(seed: int, first: int, count: int) -> Keys:
 def policy_keys(keys: Keys) -> Keys:
     """The keys of a policy's own draws in the same episodes."""
     return derive(keys, _POLICY)
+
+
+def truth_numbers(keys: Keys, count: int) -> Ints:
+    """Which of `count` truths each episode is played in."""
+    return ((derive(keys, _TRUTH) >> np.uint64(11)) * (count * 2.0**-53)).astype(np.int64)

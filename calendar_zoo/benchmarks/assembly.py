@@ -18,14 +18,18 @@ def assemble(
     seed: int,
 ) -> Results:
     rows, summaries, pairs = [], [], []
-    for name, (instance, outcomes) in details.items():
+    for name, ((instance, truths, error), outcomes) in details.items():
         estimates = {
             label: estimate(outcome, episodes, controls.get(name))
             for label, outcome in outcomes.items()
             if "revenue" in outcome
         }
         any_sampled = any(each.residuals is not None for each in estimates.values())
-        unseen = unseen_revenue(instance, episodes) if any_sampled else 0.0
+        played = (truths or (instance,)) if any_sampled else ()
+        unseen = max(
+            (unseen_revenue(each, episodes) for each in played[:: max(1, len(played) - 1)]),
+            default=0.0,
+        )
         own = [Pair(name, **pair) for pair in compare(estimates, unseen)]
         keepers = [label for label in estimates if not outcomes[label]["breaks"]]
         leader = max(keepers or estimates, key=lambda label: estimates[label].revenue, default="")
@@ -50,6 +54,8 @@ def assemble(
             winner=leader if clear else None,
             tied=tuple(label for label in outcomes if tied and label in [leader, *tied]),
             earnings=instance.earnings,
+            forecast_error=error,
+            truths=tuple(map(fingerprint, truths)),
             **known,
         )
         for label, outcome in outcomes.items():
@@ -90,4 +96,5 @@ def _row(
         method=found.method,
         error=found.error,
         breaks_rules=outcome["breaks"],
+        planner_help=outcome.get("planner_help"),
     )

@@ -1,13 +1,16 @@
 """A cell is one piece of a benchmark's work. Its outcome is plain data, to save or send."""
 
 import contextlib
+import dataclasses
 import hashlib
+import itertools
 import json
 import pickle
 import sys
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -24,6 +27,7 @@ from calendar_env.files.text import read_bytes
 from calendar_env.problem.calendars import Calendar, runs
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.schema import fingerprint
+from calendar_env.problem.truths import STOPPED, Truths
 from calendar_env.support.caching import ProcessLock
 from calendar_env.support.errors import InputError, NotApplicableError
 from calendar_env.support.options import split_options
@@ -52,11 +56,12 @@ class Cell:
     episodes: int = 0
     seed: int = 0
     sampled: bool = False  # even if the revenue can be computed
+    truths: Truths = ()
 
     def key(self) -> str | None:
         """A digest of all that the outcome depends on, or None if that cannot be known."""
         parts = [FORMAT, _library_digest(), fingerprint(self.instance), self.episodes, self.seed]
-        parts.append(self.sampled)
+        parts += [self.sampled, [fingerprint(truth) for truth in self.truths]]
         if isinstance(self.policy, tuple):  # a plain calendar
             parts.append(repr(self.policy))
         elif self.policy is not None:
@@ -121,7 +126,7 @@ class CellStore:
 
 
 @lru_cache(maxsize=2)
-def _shared(pickled: bytes) -> Instance:
+def _shared(pickled: bytes) -> tuple[Instance, Truths]:
     """One object per instance in each worker, so that its cells share one LP solve."""
     return pickle.loads(pickled)
 
@@ -149,22 +154,15 @@ _PRINTS_TO_STDERR = _Diversion()
 
 
 def run_cell(cell: Cell) -> Outcome:
-    instance = cell.instance
     with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):  # a local class
-        instance = _shared(pickle.dumps(instance))
+        instance, truths = _shared(pickle.dumps((cell.instance, cell.truths)))
+        cell = dataclasses.replace(cell, instance=instance, truths=truths)
     if cell.policy is None:
-        optimum = affordable_optimum(instance)
-        return {
-            "load": _load(instance),
-            "lp_bound": policies.lp_bound(instance),
-            "dp": optimum and optimum.value,
-            "dp_exact": optimum and optimum.exact,
-            "notes": bound_notes(instance),
-        }
+        return _bounds(cell.truths or (cell.instance,))
     kind = kind_of(split_options(cell.policy)[0]) if isinstance(cell.policy, str) else "code"
     try:
         with _PRINTS_TO_STDERR:  # a policy's prints must not spoil --json
-            return _run_policy(instance, cell)
+            return _run_policy(cell.instance, cell)
     except NotApplicableError as error:
         return {"skipped": str(error)}
     except (Exception, SystemExit) as error:
@@ -173,6 +171,20 @@ def run_cell(cell: Cell) -> Outcome:
         if kind == "calendar" and isinstance(error, InputError):
             return {"skipped": str(error)}  # it was made for another of the instances
         return {"failed": f"{type(error).__name__}: {error}"}
+
+
+def _bounds(truths: Truths) -> Outcome:
+    """Those of a seller who knows which of the truths it is."""
+    optima = list(itertools.takewhile(bool, map(affordable_optimum, truths)))
+    known: list[Any] = optima if len(optima) == len(truths) else []
+    notes = [note for truth in truths for note in bound_notes(truth)][:2]
+    return {
+        "load": _load(truths[len(truths) // 2]),
+        "lp_bound": fmean(map(policies.lp_bound, truths)),
+        "dp": fmean(each.value for each in known) if known else None,
+        "dp_exact": all(each.exact for each in known) if known else None,
+        "notes": list(dict.fromkeys(notes + [STOPPED] * any(STOPPED in t.notes for t in truths))),
+    }
 
 
 def _load(instance: Instance) -> float | None:
@@ -188,18 +200,23 @@ def _run_policy(instance: Instance, cell: Cell) -> Outcome:
         policy = make_policy(cell.policy, instance)
     else:
         policy = user_code.instantiate(cell.policy, instance, {})
-    computed = None if cell.sampled else computed_revenue(instance, policy)
+    computed = None if cell.sampled else computed_revenue(instance, policy, cell.truths)
     episodes = cell.episodes if computed is None else min(cell.episodes, BAND_EPISODES)
     paths = StockPaths(instance, episodes)
-    result = simulate(instance, policy, episodes, cell.seed, paths)
+    result = simulate(instance, policy, episodes, cell.seed, paths, cell.truths)
     guarantee, schedule = getattr(policy, "guarantee", None), schedule_of(instance, policy)
     outcome = {
         "static": schedule is not None or bool(getattr(policy, "static", False)),
         "guarantee": None if guarantee is None else float(guarantee),
         "guarantee_reason": str(getattr(policy, "guarantee_reason", "the policy reports none")),
-        "breaks": (broken := first_break_in_play(instance, policy, cell.seed)) and str(broken),
+        "breaks": (broken := first_break_in_play(instance, policy, cell.seed, cell.truths))
+        and str(broken),
         "stock_band": [paths.periods.tolist(), *total_band(instance, paths).round(2).tolist()],
     }
+    if cell.truths:
+        outcome |= {"guarantee": None, "guarantee_reason": "the theorems need a right forecast"}
+    if helps := getattr(policy, "planner_help", None):
+        outcome["planner_help"] = str(helps)
     if computed is None:
         sums = np.add.reduceat(result.revenues, group_edges(episodes)[:-1])
         outcome |= {"revenue": result.mean, "stderr": result.stderr, "group_sums": sums.tolist()}

@@ -8,20 +8,27 @@ from calendar_env.evaluation.expectation import expected_outcome
 from calendar_env.evaluation.joint_stock import joint_work
 from calendar_env.evaluation.rollouts import played_schedule
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.truths import Truths
 from calendar_env.support.errors import TooLargeError
 
 MOST_JOINT_WORK = 1e9  # some seconds
 MOST_ERROR = 1e-4  # relative
 
 
-def computed_revenue(instance: Instance, policy: Any) -> tuple[float, float] | None:
+def computed_revenue(instance: Instance, policy: Any, truths: Truths) -> tuple[float, float] | None:
     """The policy's expected revenue and the error in it, or None if it must be sampled."""
-    if type(policy) is DynamicProgram and policy.exact and policy.instance == instance:
+    if (
+        type(policy) is DynamicProgram
+        and policy.exact
+        and policy.instance == instance
+        and not truths
+    ):
         return policy.value, 0.0
+    work = sum(joint_work(each) for each in truths or [instance] if not each.separates)
     schedule = played_schedule(instance, policy)
-    if schedule is not None and (instance.separates or joint_work(instance) <= MOST_JOINT_WORK):
+    if schedule is not None and work <= MOST_JOINT_WORK:
         with contextlib.suppress(TooLargeError):
-            outcome = expected_outcome(instance, schedule)
+            outcome = expected_outcome(instance, schedule, truths or None)
             if outcome.error <= MOST_ERROR * abs(outcome.revenue):
                 return outcome.revenue, outcome.error
     return None

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.truths import Truths
 from calendar_zoo.benchmarks.cells import Outcome
 
 
@@ -20,6 +21,7 @@ class Row:
             an `error`. "paired" is estimated against a calendar on the same customers, and
             "sampled" is a plain mean.
         breaks_rules: A rule that the policy broke, if any. It then cannot lead or win.
+        planner_help: For a trained agent, what help it had from a planner.
     """
 
     instance: str
@@ -40,6 +42,7 @@ class Row:
     method: str | None = None
     error: float | None = None
     breaks_rules: str | None = None
+    planner_help: str | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ class InstanceSummary:
         winner: The policy whose interval is clear of every other's, if there is one.
         tied: The policies that share the lead, if several earn the same.
         earnings: "profit" if revenue is net of costs and includes salvage.
+        forecast_error: The error that the benchmark played it under, if any.
+        truths: Their fingerprints. `lp_bound` and `dp` are then means over them.
     """
 
     name: str
@@ -64,6 +69,8 @@ class InstanceSummary:
     notes: tuple[str, ...] = ()
     tied: tuple[str, ...] = ()
     earnings: str = "revenue"
+    forecast_error: float | None = None
+    truths: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -79,6 +86,12 @@ class Pair:
     tied: bool = False
 
 
-class Details(NamedTuple):
+class Problem(NamedTuple):
     instance: Instance
+    truths: Truths = ()
+    error: float | None = None
+
+
+class Details(NamedTuple):
+    problem: Problem
     outcomes: dict[str, Outcome]

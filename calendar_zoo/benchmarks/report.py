@@ -11,10 +11,12 @@ from calendar_zoo.benchmarks.records import Details, Row
 from calendar_zoo.benchmarks.tables import (
     Findings,
     TextTable,
+    error_table,
     instance_table,
     leaderboard,
     method_note,
     scored_rows,
+    shares_by_error,
 )
 from calendar_zoo.plans.figures import calendar_height, draw_band, draw_calendar, label_periods
 
@@ -81,6 +83,25 @@ def _load_figure(results: Findings) -> str:
         return _svg(figure, "Share of the bound against load") + (note if len(ordered) > 8 else "")
 
 
+def draw_errors(figure: Any, results: Findings) -> None:
+    whole, errors, curves = shares_by_error(results)
+    axes = figure.subplots()
+    lines = [
+        axes.plot(errors, 100 * np.array(curve, dtype=float), **line_style(index))[0]
+        for index, curve in enumerate(curves.values())
+    ]
+    axes.set(xlabel="Forecast error", ylabel=f"Share of {whole} (%)", xticks=errors)
+    figure.legend(lines, [printable(name, 30) for name in curves], loc="outside right upper")
+
+
+def _error_section(results: Findings) -> str:
+    if (table := error_table(results)) is None:
+        return ""
+    with drawing(9, 4.2) as figure:
+        draw_errors(figure, results)
+        return f"<h2>{_text(table.title)}</h2>{_table(table)}{_svg(figure, table.title)}"
+
+
 def _interval_figure(rows: list[Row], dp: float | None) -> str:
     bound, places = rows[0].lp_bound or 1.0, range(len(rows))
     with drawing(9, 1.2 + 0.24 * len(rows)) as figure:
@@ -103,7 +124,7 @@ def _interval_figure(rows: list[Row], dp: float | None) -> str:
 
 
 def _detail_figures(rows: list[Row], details: Details) -> list[str]:
-    instance, outcomes = details
+    instance, outcomes = details.problem.instance, details.outcomes
     parts = []
     for name in [row.policy for row in rows if "calendar" in outcomes[row.policy]][:MOST_CALENDARS]:
         calendar = calendar_in(outcomes[name])
@@ -131,6 +152,7 @@ def report_page(results: Findings, details: dict[str, Details]) -> str:
         f"<title>calendar-env benchmark</title><style>{STYLE}</style></head><body>",
         f"<h1>calendar-env benchmark</h1><p>{_text(method_note(results))}</p>",
         f"<h2>Leaderboard</h2>{_table(leaderboard(results))}",
+        _error_section(results),
         f"<h2>Share of the bound against load</h2>{_load_figure(results)}",
         "<h2>Instances, with guarantees, calendars and stock paths</h2>",
     ]

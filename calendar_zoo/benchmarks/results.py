@@ -8,13 +8,15 @@ from typing import Any
 
 from calendar_env.files.text import parse_json, read_text, write_csv
 from calendar_env.support.errors import InputError, one_of, require_extra
+from calendar_env.support.plotting import PICTURE_ENDINGS, drawing, save_picture
 from calendar_env.support.saving import PathLike, write_atomically
 from calendar_env.support.validation import build, check_format, inside
 from calendar_zoo.benchmarks.records import Details, InstanceSummary, Pair, Row
-from calendar_zoo.benchmarks.report import report_page
+from calendar_zoo.benchmarks.report import draw_errors, report_page
+from calendar_zoo.benchmarks.tables import error_table
 
 FORMAT = 1
-ENDINGS = [".csv", ".json", ".html"]
+ENDINGS = [".csv", ".json", ".html", *PICTURE_ENDINGS]
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Results:
             | {
                 "winner": row.policy == summaries[row.instance].winner,
                 "fingerprint": summaries[row.instance].fingerprint,
+                "forecast_error": summaries[row.instance].forecast_error,
                 "episodes": self.episodes,
                 "seed": self.seed,
                 "versions": " ".join(f"{name}={number}" for name, number in self.versions.items()),
@@ -67,7 +70,7 @@ class Results:
         return pandas.DataFrame(self._flat_rows())
 
     def save(self, path: PathLike) -> None:
-        """Write CSV, JSON or a self-contained HTML report, by the ending of `path`."""
+        """Write CSV, JSON, an HTML report, or a plot of shares against forecast errors."""
         ending = Path(path).suffix.lower()
         one_of(f"{path}: the file ending", ending, ENDINGS)
         if ending == ".csv":
@@ -75,6 +78,12 @@ class Results:
             write_csv(path, [list(rows[0]), *(row.values() for row in rows)])
         elif ending == ".json":
             write_atomically(path, json.dumps(self.to_dict(), ensure_ascii=False, indent=1) + "\n")
+        elif ending in PICTURE_ENDINGS:
+            if error_table(self) is None:
+                raise InputError(f"{path}: the plot needs a benchmark of several forecast errors")
+            with drawing(8, 4.2) as figure:
+                draw_errors(figure, self)
+                save_picture(figure, path)
         else:
             write_atomically(path, report_page(self, getattr(self, "_details", {})))
 

@@ -1,13 +1,15 @@
 """Run a benchmark."""
 
 import dataclasses
+import itertools
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source, Truth, load_instance, load_truths
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.truths import at_levels, checked_error
 from calendar_env.support import limits
 from calendar_env.support.errors import InputError, whole_number
 from calendar_env.support.options import split_options
@@ -16,7 +18,7 @@ from calendar_zoo import user_code
 from calendar_zoo.benchmarks.assembly import assemble
 from calendar_zoo.benchmarks.cells import Cell, CellStore, Outcome, calendar_in
 from calendar_zoo.benchmarks.executors import Executor, executor
-from calendar_zoo.benchmarks.records import Details
+from calendar_zoo.benchmarks.records import Details, Problem
 from calendar_zoo.benchmarks.results import Results
 from calendar_zoo.benchmarks.suites import USUAL, load_suite
 from calendar_zoo.registry import check_name, kind_of, make_policy
@@ -36,6 +38,8 @@ def benchmark(
     cache: PathLike | None = None,
     progress: Callable[[int, int], object] | None = None,
     sampled: bool = False,
+    truth: Truth = None,
+    forecast_error: float | Iterable[float] | None = None,
 ) -> Results:
     """Score each policy on each instance: exactly where it can be, or else on the same customers.
 
@@ -48,6 +52,9 @@ def benchmark(
         cache: A folder that keeps each finished cell, so that a stopped run can go on.
         progress: Called with the count of cells done, and their total.
         sampled: Give every policy the plain mean of its episodes.
+        truth: Equally likely instances in which the episodes are played. Policies are not told.
+        forecast_error: Play in `misforecast(instance, error)`, for each error given. It is also the
+            `forecast_error` of an instance that has none.
     """
     defaults = load_suite("demo" if suite is None else suite)
     if policies is None:
@@ -57,14 +64,17 @@ def benchmark(
     )
     seed = whole_number("seed", defaults.seed if seed is None else seed)
     workers = whole_number("workers", workers, 1, MOST_WORKERS)
-    problems = _named_instances(defaults.instances if instances is None else instances)
+    forecasts = _named_instances(defaults.instances if instances is None else instances)
+    if truth is None and forecast_error is None:
+        truth, forecast_error = defaults.truth or None, defaults.forecast_error
+    problems = _problems(forecasts, truth, forecast_error)
     entrants = _labelled_policies(policies)
     for policy in entrants.values():
-        _check_policy(policy, list(problems.values()))
+        _check_policy(policy, list(forecasts.values()))
 
     cells = {
-        (name, label): Cell(instance, policy, episodes, seed, sampled)
-        for name, instance in problems.items()
+        (name, label): Cell(instance, policy, episodes, seed, sampled, truths)
+        for name, (instance, truths, _) in problems.items()
         for label, policy in entrants.items()
     }
     store, done = CellStore(None if cache is None else Path(cache)), 0
@@ -85,8 +95,8 @@ def benchmark(
     with executor(workers, scheduler) as run:
         outcomes = finish(run, cells)
         details = {
-            name: Details(instance, {label: outcomes[name, label] for label in entrants})
-            for name, instance in problems.items()
+            name: Details(problem, {label: outcomes[name, label] for label in entrants})
+            for name, problem in problems.items()
         }
         best = {name: label for name, each in details.items() if (label := _control(each))}
         replays = {
@@ -97,9 +107,34 @@ def benchmark(
         # Bounds come last, and only where some policy ran, so that a refusal is quick.
         scored = {name for (name, _), outcome in outcomes.items() if "revenue" in outcome}
         bounds = finish(
-            run, {name: Cell(problems[name]) for name in reversed(problems) if name in scored}
+            run,
+            {
+                name: Cell(problems[name].instance, truths=problems[name].truths)
+                for name in reversed(problems)
+                if name in scored
+            },
         )
     return assemble(details, bounds, controls, episodes, seed)
+
+
+def _problems(forecasts: dict[str, Instance], truth: Truth, errors: Any) -> dict[str, Problem]:
+    if errors is None:
+        truth = list(truth) if isinstance(truth, Iterator) else truth
+        return {name: Problem(each, load_truths(each, truth)) for name, each in forecasts.items()}
+    if truth is not None:
+        raise InputError("give only one of truth and forecast_error")
+    errors = (
+        list(errors) if isinstance(errors, Iterable) and not isinstance(errors, str) else [errors]
+    )
+    if not errors:
+        raise InputError("forecast_error: needs at least one number")
+    problems = {}
+    for (name, instance), given in itertools.product(forecasts.items(), errors):
+        error = checked_error(instance, given, "forecast_error")
+        told = dataclasses.replace(instance, forecast_error=instance.forecast_error or error)
+        label = f"{name}, error {error:g}" if len(errors) > 1 else name
+        problems[label] = Problem(told, at_levels(instance, error) if error else (), error)
+    return problems
 
 
 def _control(details: Details) -> str | None:

@@ -3,9 +3,9 @@
 import dataclasses
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from pydantic.dataclasses import dataclass
 
 from calendar_env.files.instances import parse_document
@@ -13,7 +13,7 @@ from calendar_env.files.text import read_text
 from calendar_env.scenarios.examples import WORKED_EXAMPLES
 from calendar_env.scenarios.study import TABLES, paper_names
 from calendar_env.support.errors import InputError, suggestion
-from calendar_env.support.fields import SCHEMA, Count, NotEmpty, Text
+from calendar_env.support.fields import SCHEMA, Amounts, Count, NotEmpty, Text
 from calendar_env.support.saving import PathLike
 from calendar_env.support.validation import build, check_format, inside
 
@@ -33,6 +33,10 @@ HEURISTICS = (
 USUAL = ("myopic", "lp-sol", "alg2", "rst17", "der-lp", "optimized")
 
 
+def _one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, int | float) else value
+
+
 @dataclass(frozen=True, config=SCHEMA)
 class Suite:
     instances: Annotated[tuple[Text, ...], NotEmpty]
@@ -40,6 +44,8 @@ class Suite:
     episodes: Annotated[Count, Field(ge=1)] = 10_000
     seed: Count = 0
     name: Text = ""
+    truth: tuple[Text, ...] = ()
+    forecast_error: Annotated[Amounts | None, BeforeValidator(_one_or_more)] = None
 
 
 def _paper(table: str | None) -> Suite:
@@ -75,6 +81,13 @@ SUITES = {
         (*USUAL, "rollout", "dp"),
         name="Customers see only what is in stock",
     ),
+    "wrong-forecast": Suite(
+        ("markdown",),
+        ("optimized", "optimized:error=0.4", "dp", "replan", "learning", "thompson"),
+        4000,
+        name="What a calendar costs when the level of demand is off",
+        forecast_error=(0, 0.2, 0.4, 0.6),
+    ),
     "store-scale": Suite(
         ("store:items=20", "store:items=100:prices=5:customers=100"),
         (*USUAL, "bid-price", "rst17-greedy"),
@@ -106,4 +119,6 @@ def load_suite(source: PathLike) -> Suite:
         return str(path.parent / entry) if found and is_file else entry
 
     instances, policies = (tuple(map(beside, each)) for each in (suite.instances, suite.policies))
-    return dataclasses.replace(suite, instances=instances, policies=policies)
+    return dataclasses.replace(
+        suite, instances=instances, policies=policies, truth=tuple(map(beside, suite.truth))
+    )

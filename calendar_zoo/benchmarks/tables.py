@@ -1,5 +1,6 @@
 """Results as rows of text, which the terminal and the report both show."""
 
+import itertools
 from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple, Protocol
@@ -78,6 +79,8 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
         title += f": LP bound {amount(summary.lp_bound)}"
     if summary.dp is not None:
         title += f", DP {amount(summary.dp)}" + ("" if summary.dp_exact else " (approximate)")
+    if summary.truths:
+        title += f", for a seller who knows which of {len(summary.truths)} truths holds"
     rows = [
         [
             row.policy,
@@ -100,6 +103,7 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
         notes.insert(0, "No winner: every policy breaks the rules.")
     elif len(scored) > 1:
         notes.insert(0, "No winner: the intervals do not separate the leader from the rest.")
+    notes += [f"{row.policy} had help: {row.planner_help}." for row in scored if row.planner_help]
     notes += [f"{row.policy}: {row.breaks_rules}." for row in scored if row.breaks_rules]
     for row in results.rows:
         if row.instance == summary.name and row.revenue is None:
@@ -155,6 +159,29 @@ def leaderboard(results: Findings) -> TextTable:
         "Instances",
     ]
     return TextTable("All instances", header, [cells for *_, cells in sorted(ranked)], [])
+
+
+def shares_by_error(results: Findings) -> tuple[str, list[float], dict[str, list[float | None]]]:
+    """What the shares are of, the forecast errors, and each policy's mean share at each."""
+    error_of = {s.name: s.forecast_error for s in results.instances if s.forecast_error is not None}
+    errors, rows = sorted(set(error_of.values())), [r for r in results.rows if r.ratio is not None]
+    of_dp = all(row.dp_ratio is not None for row in rows)
+    curves: dict[str, list[float | None]] = {}
+    for policy, error in itertools.product(dict.fromkeys(row.policy for row in rows), errors):
+        own = [row for row in rows if (row.policy, error_of.get(row.instance)) == (policy, error)]
+        shares = [(row.dp_ratio if of_dp else row.ratio) or 0 for row in own]
+        curves.setdefault(policy, []).append(fmean(shares) if shares else None)
+    return "the DP that knows the truth" if of_dp else "the LP bound", errors, curves
+
+
+def error_table(results: Findings) -> TextTable | None:
+    """None unless several errors were played."""
+    whole, errors, curves = shares_by_error(results)
+    if len(errors) < 2:
+        return None
+    rows = [[policy, *(percent(share, 1) for share in curve)] for policy, curve in curves.items()]
+    header = ["Policy", *(f"Error {error:g}" for error in errors)]
+    return TextTable(f"Share of {whole}, by forecast error", header, rows, [], 1)
 
 
 def method_note(results: Findings) -> str:

@@ -25,7 +25,9 @@ def command(
     seed: Annotated[int | None, Option(help="Fixes the customers. [default: 0]")] = None,
     workers: Annotated[int, Option(help="Processes to run on.")] = 1,
     scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
-    out: Annotated[list[Path] | None, Option(help="Save the results as .csv or .json.")] = None,
+    out: Annotated[
+        list[Path] | None, Option(help="Save as .csv or .json, or the plot of errors as .png.")
+    ] = None,
     report: Annotated[Path | None, Option(help="Save a self-contained .html page.")] = None,
     cache: Annotated[
         Path | None,
@@ -37,6 +39,13 @@ def command(
     sampled: Annotated[
         bool, Option("--sampled", help="Give plain means of episodes, even where none is needed.")
     ] = False,
+    truth: terminal.TruthOption = None,
+    forecast_error: Annotated[
+        list[str] | None,
+        Option(
+            help="Let the level of demand be off by this much. Several give a table and a plot."
+        ),
+    ] = None,
 ) -> None:
     """Compare policies: exactly where that can be done, or else on the same customers.
 
@@ -49,7 +58,7 @@ def command(
         from calendar_zoo.benchmarks import tables
         from calendar_zoo.benchmarks.running import benchmark
 
-        terminal.check_endings("--out", out or [], [".csv", ".json"])
+        terminal.check_endings("--out", out or [], [".csv", ".json", ".png", ".svg", ".pdf"])
         terminal.check_endings("--report", [report] if report else [], [".html"])
         with terminal.working("Benchmarking") as progress:
             results = benchmark(
@@ -63,6 +72,10 @@ def command(
                 cache=cache,
                 progress=progress,
                 sampled=sampled,
+                truth=truth or None,
+                forecast_error=terminal.numbers("--forecast-error", ",".join(forecast_error))
+                if forecast_error
+                else None,
             )
         with terminal.then_saving(results.save, files):
             if as_json:
@@ -70,6 +83,8 @@ def command(
             else:
                 for summary in results.instances:
                     terminal.print_table(*tables.instance_table(results, summary))
-                if len(results.instances) > 1:
+                if by_error := tables.error_table(results):
+                    terminal.print_table(*by_error)
+                elif len(results.instances) > 1:
                     terminal.print_table(*tables.leaderboard(results))
                 terminal.say(tables.method_note(results))

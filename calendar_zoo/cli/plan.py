@@ -37,6 +37,12 @@ def command(
     ] = None,
     promotion_gap: Annotated[int | None, _rule("the fewest periods between promotions.")] = None,
     max_on_promotion: Annotated[int | None, _rule("the most items on promotion at once.")] = None,
+    from_period: Annotated[
+        int, Option(help="Plan from this period on. Give what is left as --stock.")
+    ] = 1,
+    so_far: Annotated[
+        Path | None, Option(help="The calendar until then, for the rules to count.")
+    ] = None,
 ) -> None:
     """Make a calendar, and say what it is expected to earn and sell."""
     rules = {
@@ -57,10 +63,12 @@ def command(
         instance = load_instance(source)
         if stock is not None:
             instance = instance.with_stock(terminal.numbers("--stock", stock))
+        elif from_period > 1:
+            raise ValueError("--from-period: needs the stock that is left, as --stock")
         if any(value is not None for value in rules.values()):
             instance = instance.with_rules(**rules)
         with terminal.working("Planning"):
-            made = plan(instance, policy, seed)
+            made = plan(instance, policy, seed, from_period=from_period, so_far=so_far)
         with terminal.then_saving(made.save, out or []):
             if as_json:
                 terminal.print_json(made.to_dict())
@@ -84,7 +92,13 @@ def _print(plan: "Plan") -> None:
         instance.items, plan.bid_prices, plan.sell_through, plan.sellout_chance, strict=True
     )
     rows = [
-        [item.name, amount(item.stock), amount(bid), f"{sold:.1%}", f"{out:.1%}"]
+        [
+            item.name,
+            amount(item.stock).removesuffix(".00"),
+            amount(bid),
+            f"{sold:.1%}",
+            f"{out:.1%}",
+        ]
         for item, bid, sold, out in itertools.islice(figures, MOST_ITEMS)
     ]
     header = ["Item", "Stock", "Bid price", "Sell-through", "Chance of selling out"]

@@ -16,6 +16,12 @@ BAD_INPUT, INTERRUPTED = 2, 130
 SourceArgument = Annotated[
     str, typer.Argument(metavar="SOURCE", help="An instance file, or a scenario's name.")
 ]
+TruthOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FILE", help="Play in this instance's demand. Several are equally likely."
+    ),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 

@@ -11,10 +11,12 @@ from calendar_env.evaluation.sampling import StockPaths, simulate
 from calendar_env.problem.calendars import Calendar, certain
 from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.demand.distributions import DistributionDemand
-from calendar_env.problem.instance import Instance
+from calendar_env.problem.instance import Instance, without_rules
+from calendar_env.problem.truths import at_level, levels_for
 from calendar_env.support.arrays import Floats, share
 from calendar_env.support.errors import TooLargeError
 
+RANGE_LEVELS = 30
 SIMULATED_PERIODS = 10_000_000
 SIMULATED_COINS, SIMULATED_QUANTITIES = 1_000_000_000, 60_000_000
 
@@ -77,3 +79,16 @@ def outlook(instance: Instance, calendar: Calendar, seed: int) -> Outlook:
     profit = np.diff(course.revenues, axis=0) + units * instance.salvages
     profit[-1] += left[-1] * instance.salvages
     return Outlook(*totals, units, profit, left, sampled.revenues, paths, notes)
+
+
+def forecast_range(instance: Instance, calendar: Calendar, seed: int) -> tuple[float, float] | None:
+    """The 5th and 95th percentiles of revenue, if demand's level is off by `forecast_error`."""
+    if not instance.forecast_error:
+        return None
+    # Nine levels stop short of the 5th percentile, so more are used, each as often as the others.
+    free, revenues = without_rules(instance), []
+    episodes = max(affordable_episodes(instance) // RANGE_LEVELS, 4)
+    for number, level in enumerate(levels_for(instance.forecast_error, RANGE_LEVELS).tolist()):
+        revenues.append(simulate(at_level(free, level), calendar, episodes, seed + number).revenues)
+    low, high = np.percentile(revenues, [5, 95]).tolist()
+    return low, high

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,18 +10,19 @@ from typing import Any
 import numpy as np
 
 from calendar_env.evaluation.sampling import StockPaths
-from calendar_env.files.calendars import calendar_to_dict, save_calendar
+from calendar_env.files.calendars import calendar_to_dict, load_calendar, save_calendar
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.problem.calendars import Calendar, checked_calendar
 from calendar_env.problem.instance import Instance, without_rules
 from calendar_env.problem.rules.check import BrokenRule, broken_rules
+from calendar_env.problem.under_way import season_so_far, under_way
 from calendar_env.support.arrays import Floats
-from calendar_env.support.errors import InputError, NotApplicableError, one_of
+from calendar_env.support.errors import InputError, NotApplicableError, one_of, whole_number
 from calendar_env.support.options import split_options
 from calendar_env.support.plotting import PICTURE_ENDINGS, amount, drawing, printable, save_picture
 from calendar_env.support.saving import PathLike, write_atomically
 from calendar_zoo.plans.figures import calendar_height, draw_calendar, draw_stock
-from calendar_zoo.plans.outlook import outlook
+from calendar_zoo.plans.outlook import forecast_range, outlook
 from calendar_zoo.registry import POLICIES, make_policy
 from policies.guarantees.premises import bound_caveat
 from policies.lp.solution import solve_lp
@@ -57,6 +59,8 @@ class Plan:
         revenue_range: The 5th and 95th percentiles of a season's revenue, by simulation.
         fixed_price_revenue: That of the best offer that is never changed, if the rules allow one.
         rules_cost: For `optimized`, what it would earn more without the rules.
+        forecast_range: `revenue_range`, allowing for the instance's `forecast_error` if it has one.
+        from_period: The period of the whole season, from 1, with which the calendar begins.
         units: Expected sales, by period and item. `profit` and `stock` are alike: the last period
             has the salvage value too, and stock is at each period's end.
     """
@@ -82,6 +86,8 @@ class Plan:
     units: Floats = field(default_factory=_no_table, repr=False)
     profit: Floats = field(default_factory=_no_table, repr=False)
     stock: Floats = field(default_factory=_no_table, repr=False)
+    forecast_range: tuple[float, float] | None = None
+    from_period: int = 1
 
     @property
     def ratio(self) -> float:
@@ -91,7 +97,7 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. `load_calendar` reads it back."""
         numbers = ["revenue", "stderr", "revenue_range", "lp_bound", "lp_gap", "ratio", "guarantee"]
-        numbers += ["fixed_price_revenue", "rules_cost"]
+        numbers += ["fixed_price_revenue", "rules_cost", "forecast_range", "from_period"]
         tables = {"units": self.units, "profit": self.profit, "stock": self.stock}
         own = tables if 0 < self.units.size <= MOST_CELLS else {}
         items = [
@@ -152,15 +158,48 @@ def _rules_cost(instance: Instance, calendar: Calendar, unruled: Calendar) -> fl
     return max(measure(unruled) - measure(calendar), 0.0)
 
 
-def plan(instance: Source, policy: str = "optimized", seed: int = 0, **options: Any) -> Plan:
+def _rest(instance: Instance, from_period: int, so_far: Any) -> Instance:
+    played = whole_number("from_period", from_period, 1, instance.periods) - 1
+    if not played:
+        if so_far is not None:
+            raise InputError("so_far: needs a from_period of 2 or more")
+        return instance
+    begun = season_so_far(instance, played)
+    if isinstance(so_far, str | os.PathLike):
+        try:
+            so_far = load_calendar(instance, so_far)
+        except InputError:  # it may hold the periods played alone
+            so_far = load_calendar(begun, so_far)
+    return under_way(
+        instance, played, () if so_far is None else checked_calendar(begun, list(so_far)[:played])
+    )
+
+
+def plan(
+    instance: Source,
+    policy: str = "optimized",
+    seed: int = 0,
+    *,
+    from_period: int = 1,
+    so_far: Any = None,
+    **options: Any,
+) -> Plan:
     """Make a calendar with a static policy, named as `make_policy` takes it.
 
     `seed` decides what a randomized policy draws, and the simulation behind the range.
 
+    Args:
+        from_period: Plan only from this period on, counting from 1. The instance's stock is then
+            what is left.
+        so_far: The calendar that was played until then, or its file, for the rules to count.
+
     >>> round(plan("high_to_low").revenue, 9)
     1.61
     """
-    instance, name = load_instance(instance), split_options(str(policy))[0]
+    instance, name = (
+        _rest(load_instance(instance), from_period, so_far),
+        split_options(str(policy))[0],
+    )
     dynamic = name in POLICIES and not POLICIES[name].static
     made = None if dynamic else make_policy(policy, instance, **options)
     if made is not None and hasattr(made, "reset"):
@@ -200,4 +239,6 @@ def plan(instance: Source, policy: str = "optimized", seed: int = 0, **options: 
         units=ahead.units,
         profit=ahead.profit,
         stock=ahead.stock,
+        forecast_range=forecast_range(instance, calendar, seed),
+        from_period=from_period,
     )

@@ -41,6 +41,9 @@ def summary_rows(plan: "Plan") -> Iterator[tuple[str, str]]:
     error = f" (standard error {amount(plan.stderr)})" if plan.stderr else ""
     yield f"Expected {plan.instance.earnings}", amount(plan.revenue) + error
     yield "5th-95th percentile", " to ".join(map(amount, plan.revenue_range))
+    if plan.forecast_range is not None:
+        name = f"The same, with forecast error {plan.instance.forecast_error:.2g}"
+        yield name, " to ".join(map(amount, plan.forecast_range))
     if plan.fixed_price_revenue is not None:
         yield "Gain over the best fixed prices", _gain(plan.revenue, plan.fixed_price_revenue)
     if plan.rules_cost is not None:

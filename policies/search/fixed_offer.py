@@ -11,7 +11,15 @@ from calendar_env.problem.calendars import certain
 from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.instance import Instance, per_instance, without_rules
 from calendar_env.problem.offers import Offer, as_offer
-from calendar_env.problem.rules.book import CHANGES, all_breaks, as_calendar, rulebook
+from calendar_env.problem.rules.book import (
+    CHANGES,
+    NO_PAST,
+    REGULAR,
+    UNLIMITED,
+    all_breaks,
+    as_calendar,
+    rulebook,
+)
 from calendar_env.problem.rules.feasibility import fits_together, some_choices
 from calendar_env.support.arrays import TIE, Bools, Floats, first_best, share
 from calendar_env.support.errors import InputError, NotApplicableError, TooLargeError
@@ -60,25 +68,32 @@ def _candidates(instance: Instance) -> Bools:
 
 def _within_rules(instance: Instance) -> Bools:
     """Every steady offer that keeps the rules, if they are few, or else one from annealing."""
-    book = rulebook(instance)
-    some_choices(instance, book)
+    book, none = (
+        rulebook(instance),
+        NotApplicableError("no offer keeps the rules if it is never changed"),
+    )
+    allowed, shape = ~np.isnan(book.prices), some_choices(instance, book).shape
+    for choice in range(allowed.shape[1]):
+        allowed[:, choice] &= all_breaks(book, np.full(shape, choice)).max(axis=1) < 0
+    if math.prod(allowed.sum(axis=1).tolist()) <= 32 * FEW_OFFERS:
+        every = np.array([*itertools.product(*map(np.flatnonzero, allowed))], np.int64)
+        every = every.reshape(-1, instance.n_items).T
+        every = every[:, fits_together(book, range(instance.n_items), every)]
+        if not every.size:
+            raise none
+        return instance.family.masks(as_calendar(instance, every))
     limits = book.limits.copy()
-    limits[:, CHANGES] = 0
-    steady = book._replace(limits=limits)
+    limits[:, :REGULAR], limits[:, CHANGES] = UNLIMITED, 0
+    prices, pasts = np.where(allowed, book.prices, np.nan), np.tile(NO_PAST, (instance.n_items, 1))
+    steady = book._replace(
+        limits=limits, prices=prices, locks=book.locks[:, :0].copy(), pasts=pasts
+    )
     try:
         start = some_choices(instance, steady)
     except InputError:
-        raise NotApplicableError("no offer keeps the rules if it is never changed") from None
-    allowed = ~np.isnan(book.prices)
-    for choice in range(allowed.shape[1]):
-        allowed[:, choice] &= all_breaks(book, np.full_like(start, choice)).max(axis=1) < 0
-    if math.prod(allowed.sum(axis=1).tolist()) > 32 * FEW_OFFERS:
-        only = steady._replace(prices=np.where(allowed, book.prices, np.nan))
-        every = anneal(instance, only, start, 1, np.random.default_rng(0), steady=True)[:, :1]
-    else:
-        every = np.array([*itertools.product(*map(np.flatnonzero, allowed))]).T
-        every = every[:, fits_together(book, range(instance.n_items), every)]
-    return instance.family.masks(as_calendar(instance, every))
+        raise none from None
+    found = anneal(instance, steady, start, 1, np.random.default_rng(0))
+    return instance.family.masks(as_calendar(instance, found[:, :1]))
 
 
 def _by_item(instance: Instance) -> Bools:

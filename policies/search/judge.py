@@ -1,6 +1,6 @@
-"""What calendars earn on average over equally likely instances, of which there is often one."""
+"""What calendars earn: under the forecast, or on average over the levels of an error in it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from calendar_env.evaluation.engine.recursion import ItemRecursion
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import Offer
+from calendar_env.problem.truths import at_levels, levels_for
 from calendar_env.support.arrays import Floats
 from policies.search.annealing import ranked
 from policies.values.comparing import revenue_measure
@@ -19,8 +20,9 @@ from policies.values.recursions import recursion_for
 class Judge:
     """`revenue` has the last word. The recursions are quicker, but may be on a grid."""
 
-    def __init__(self, truths: Sequence[Instance]) -> None:
-        self.truths, self.instance = truths, truths[0]
+    def __init__(self, instance: Instance, error: float = 0) -> None:
+        self.instance, self.truths = instance, at_levels(instance, error) if error else (instance,)
+        self.levels = levels_for(error, len(self.truths)).tolist()
         self._known: dict[Calendar, float] = {}
 
     @cached_property

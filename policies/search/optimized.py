@@ -1,6 +1,5 @@
 """The best calendar that can be found. The search is chosen to suit the instance."""
 
-from calendar_env.support.arrays import Ints
 import contextlib
 
 import numpy as np
@@ -12,6 +11,8 @@ from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.instance import Instance, per_instance, without_rules
 from calendar_env.problem.rules.book import Rulebook, as_calendar, as_choices, rulebook
 from calendar_env.problem.rules.feasibility import keeps, some_choices
+from calendar_env.problem.truths import checked_error
+from calendar_env.support.arrays import Ints
 from calendar_env.support.errors import NotApplicableError, real_number, whole_number
 from policies.guarantees.premises import best_guarantee, common_fault
 from policies.lp.solution import lp_bound, solve_lp
@@ -38,17 +39,27 @@ class Optimized(StaticPolicy):
         effort: Scales the length of the search. At 0 it stops at the first local optima.
         seed: The same instance, effort and seed always give the same calendar.
         tolerance: The share of revenue that may be given up for fewer changes of price.
+        error: Hedge: earn most on average over `misforecast(instance, error)`.
 
     >>> Optimized("two_prices").calendar
     ((0,), (1,), (1,))
     """
 
     def __init__(
-        self, instance: Source, effort: float = 1.0, seed: int = 0, tolerance: float = 1e-9
+        self,
+        instance: Source,
+        effort: float = 1.0,
+        seed: int = 0,
+        tolerance: float = 1e-9,
+        error: float = 0.0,
     ) -> None:
         instance = load_instance(instance)
         effort, seed = real_number("effort", effort, 0, 1e6), whole_number("seed", seed)
         tolerance = real_number("tolerance", tolerance, 0, 1)
+        if error := checked_error(instance, error):
+            super().__init__(instance, _hedge(instance, effort, seed, tolerance, error))
+            self.guarantee_reason = "the theorems take the forecast to be right"
+            return
         super().__init__(instance, _search(instance, effort, seed, tolerance))
         free = without_rules(instance)
         if fault := common_fault(free):
@@ -66,7 +77,7 @@ class Optimized(StaticPolicy):
 @per_instance
 def _search(instance: Instance, effort: float, seed: int, tolerance: float) -> Calendar:
     free, rng = without_rules(instance), np.random.default_rng(seed)
-    judge = Judge([free])
+    judge = Judge(free)
     if not instance.offers.one_price_per_item:
         return _past_rivals(judge, [search_by_sweeps(instance, effort, rng)])
     book = rulebook(instance)
@@ -84,6 +95,22 @@ def _search(instance: Instance, effort: float, seed: int, tolerance: float) -> C
     else:
         best = _without_rules(judge, book, effort, rng)
     return with_fewer_changes(judge, book, best, tolerance)
+
+
+@per_instance
+def _hedge(
+    instance: Instance, effort: float, seed: int, tolerance: float, error: float
+) -> Calendar:
+    judge, rng = Judge(instance, error), np.random.default_rng(seed)
+    book, unhedged = rulebook(instance), _search(instance, effort, seed, tolerance)
+    start = as_choices(instance, unhedged)  # with at most one price for each item
+    found = best_of_all(judge, book) or search_by_runs(judge, book, start, effort, rng)
+    best = judge.best([unhedged, *found])
+    return (
+        with_fewer_changes(judge, book, best, tolerance)
+        if instance.offers.one_price_per_item
+        else best
+    )
 
 
 def _without_rules(
@@ -118,6 +145,6 @@ def search_by_runs(
 ) -> list[Calendar]:
     """Anneal on a sketch, and then under exact evaluation."""
     instance = judge.instance
-    sketched = anneal(instance, book, start, effort, rng)
+    sketched = anneal(instance, book, start, effort, rng, judge.levels)
     polished = polish(judge, book, sketched, effort, rng)
     return [as_calendar(instance, choices) for choices in (polished, sketched)]

@@ -8,7 +8,7 @@ from calendar_env.evaluation.engine.recursion import ItemMenu, ItemRecursion
 from calendar_env.problem.demand.base import Part
 from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.instance import Instance
-from calendar_env.support.arrays import Floats, share
+from calendar_env.support.arrays import Bools, Floats, share
 from policies.lp.solution import solve_lp
 from policies.offers.best import is_exact
 
@@ -22,6 +22,7 @@ class ProductMargins:
         menu: The offers of one product.
         exact: Whether the best offer for these margins is the best offer. It is not where an
             offer splits a unit, or where the best offer is itself found by a heuristic.
+        usual: For a crowd, the offer beside which each product is tried.
     """
 
     def __init__(self, recursion: ItemRecursion, phase: int) -> None:
@@ -30,10 +31,10 @@ class ProductMargins:
         self._products = np.array([product for (product,) in singles], dtype=np.int64)
         self._width, demand = instance.n_products, instance.phases[phase].demand
         self.menu: ItemMenu
+        self.usual: Bools | None = None
         if isinstance(demand, CrowdDemand):
             # Alone, a product would meet the whole crowd, so it is tried beside the LP's offer.
-            lottery = solve_lp(instance).lotteries[phase]
-            usual = instance.family.masks([max(lottery, key=lottery.__getitem__)])[0]
+            self.usual = usual = usual_offer(instance, phase)
             rates = demand.beside(usual, instance.family.group_of).clip(1e-9)[self._products]
             wide = [
                 Wide(int(instance.item_of[j]), (Part(demand.count(rate), instance.worths[j]),))
@@ -52,6 +53,23 @@ class ProductMargins:
         margins = np.zeros((len(scores), self._width))
         margins[:, self._products] = scores * self._per_unit
         return margins
+
+
+def usual_offer(instance: Instance, phase: int) -> Bools:
+    """The LP's likeliest offer, filled up with the items that it would as soon sell now as later.
+
+    Without those, each item would count on having the last periods to itself.
+    """
+    lottery, family = solve_lp(instance).lotteries[phase], instance.family
+    usual = family.masks([max(lottery, key=lottery.__getitem__)])[0]
+    margins = instance.unit_profits - solve_lp(instance).bid_prices[instance.item_of]
+    taken = set(family.group_of[usual].tolist())
+    for product in np.argsort(-margins, kind="stable").tolist():
+        fits = len(taken) < family.largest and family.group_of[product] not in taken
+        if fits and margins[product] > -0.02 * instance.prices[product]:
+            usual[product] = True
+            taken.add(family.group_of[product])
+    return usual
 
 
 def can_list(instance: Instance, most: int) -> bool:

@@ -39,6 +39,7 @@ class Moves(NamedTuple):
 def find_moves(instance: Instance, phase: int, budget: int) -> Moves:
     """`budget` is about how many outcomes an offer's demand is cut into, if it has more."""
     listed = instance.family.listed
+    capped_law(instance, phase, max(listed, key=len), budget)  # if any is refused, this one is
     laws, exact = zip(*(capped_law(instance, phase, each, budget) for each in listed), strict=True)
     offer = np.repeat(np.arange(len(laws)), [len(law) for law in laws])
     stacked = np.concatenate(laws)

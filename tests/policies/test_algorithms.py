@@ -49,7 +49,7 @@ def test_no_policy_beats_the_lp_and_every_guarantee_holds(kind, substitution):
         assert revenues["der-lp"] >= revenues["alg1"] * (1 - slack)
         starts = [revenues[name] for name in ("der-lp", "der2", "der3", "rst17", "myopic")]
         assert revenues["optimized:effort=0.1"] >= max(starts) * (1 - 1e-9)
-    assert promised
+    assert bool(promised) == (kind != "crowd")  # a crowd's demand has no upper limit
 
 
 def rescaled(instance, money, quantity):
@@ -261,7 +261,8 @@ def test_every_policy_can_be_copied_and_acts_the_same_singly_and_in_batches():
         batch = policy.act(observations).tolist()
         for twin in (copy.deepcopy(policy), pickle.loads(pickle.dumps(policy))):
             assert twin.act(observations).tolist() == batch, name
-        if name != "resolve":  # each row of its batch is an episode with draws of its own
+        draws = any(len(lottery) > 1 for lottery in getattr(policy, "schedule", ()))
+        if not draws and name not in ("resolve", "thompson"):  # else each row has draws of its own
             assert [policy.act(row) for row in observations] == batch, name
 
 

@@ -1,6 +1,5 @@
 """Money, crowds and rules, through evaluation, the LP, the DP and the search."""
 
-from calendar_env.problem.rules.book import as_choices
 import itertools
 import json
 from dataclasses import replace
@@ -17,6 +16,7 @@ import policies
 from baselines import DynamicProgram, FixedPrice
 from calendar_env.problem.demand.counts import gamma_factor, poisson_quantile
 from calendar_env.problem.instance import without_rules
+from calendar_env.problem.rules.book import as_choices
 from policies.search import exhaustive
 
 EXPECTED = json.loads((CASES / "format2" / "expected.json").read_text())
@@ -107,7 +107,9 @@ def test_every_policy_takes_money_and_crowds(seed):
         assert (policy.guarantee or -np.inf) * bound - 1e-7 <= revenue <= best + 1e-6, name
     for name, policy in applicable(instance, DYNAMIC):
         sampled = ce.evaluate(instance, policy, 500, seed)
-        assert sampled.mean <= program.value + program.error + 4.5 * sampled.stderr + 0.001 * best, name
+        assert (
+            sampled.mean <= program.value + program.error + 4.5 * sampled.stderr + 0.001 * best
+        ), name
         if name in ("dp", "rollout"):
             assert sampled.mean >= best - 4.5 * sampled.stderr - 1e-9, name
     assert program.values[0].flat[0] == pytest.approx(program.value)

@@ -113,6 +113,10 @@ class Demand(Record, ABC):
         single = self.single_units and (self.one_customer or family.rules.one_price_per_item)
         return np.ones(int(family.item_of[-1]) + 1) if single else None
 
+    def scaled(self, level: float) -> tuple["Demand", bool]:
+        """`level` times as much demand, and whether a chance had to stop at 1."""
+        return _ScaledDemand(self, level), False
+
     def keeps_items_apart(self, item_of: Ints) -> bool:
         """Whether an item's demand is the same whatever is offered of the other items."""
         return self.separable
@@ -154,6 +158,24 @@ class Demand(Record, ABC):
             happened = drawn < len(probabilities)
             demanded[episodes[happened]] = quantities[drawn[happened]]
         return Requests.of(demanded)
+
+
+class _ScaledDemand(Demand):
+    def __init__(self, demand: Demand, level: float) -> None:
+        self._demand, self._level = demand, level
+
+    def outcomes(self, offer: Bools) -> Outcomes:
+        probabilities, quantities = self._demand.joint(offer)
+        return Outcomes(probabilities, quantities * self._level)
+
+
+def scaled_chances(
+    chances: Iterable[float], level: float, rivals: bool
+) -> tuple[list[float], bool]:
+    """Chances times `level`, and whether they had to stop at 1: each, or if `rivals` their sum."""
+    wanted = level * np.array(list(chances), dtype=float)
+    excess = np.maximum(wanted.sum() if rivals else wanted, 1)
+    return (wanted / excess).tolist(), bool((excess > 1 + 1e-12).any())
 
 
 class SeparableDemand(Demand):

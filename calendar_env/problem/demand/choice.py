@@ -1,6 +1,7 @@
 """Segments of customers who choose among the products on offer."""
 
 from collections import defaultdict
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, ClassVar, NamedTuple
 
@@ -15,6 +16,7 @@ from calendar_env.problem.demand.base import (
     Requests,
     coin,
     independent_sum,
+    scaled_chances,
 )
 from calendar_env.problem.offers import OfferFamily
 from calendar_env.support.arrays import Bools, Floats, Ints, compiled, inlined, sums_by
@@ -184,6 +186,13 @@ class ChoiceDemand(Demand):
     def mean(self, offers: Bools) -> Floats:
         tastes = self.tastes(offers.shape[1])
         return _demanded(tastes, offers.copy(), np.arange(len(offers)), tastes.arrival[None])
+
+    def scaled(self, level: float) -> tuple[Demand, bool]:
+        shares = (segment.arrival / self.most_arrivals for segment in self.segments)
+        arrivals, stopped = scaled_chances(shares, level, rivals=self.one_customer)
+        pairs = zip(self.segments, arrivals, strict=True)
+        segments = tuple(replace(each, arrival=a * self.most_arrivals) for each, a in pairs)
+        return replace(self, segments=segments), stopped
 
     def keeps_items_apart(self, item_of: Ints) -> bool:
         return all(

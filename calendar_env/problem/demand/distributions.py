@@ -9,12 +9,14 @@ from pydantic import BeforeValidator, Field
 from pydantic.dataclasses import dataclass
 
 from calendar_env.problem.demand.base import (
+    Demand,
     Outcomes,
     Part,
     Requests,
     SeparableDemand,
     in_column,
     independent_sum,
+    scaled_chances,
 )
 from calendar_env.problem.demand.quantities import ContinuousQuantity, DiscreteQuantity, sliced
 from calendar_env.problem.offers import OfferFamily
@@ -38,7 +40,7 @@ class Distribution(Record):
     """A distribution of one product's demand, by family name and named parameters.
 
     The family is `scaled_binomial` (Bin(trials, probability) / trials), `truncated_exponential`
-    (on [0, 1], with a `rate`), or any in `scipy.stats`. The paper's two also take a `scale`.
+    (on [0, 1], with a `rate`), or any in `scipy.stats`. Each also takes a `scale`.
 
     >>> Distribution.of("scaled_binomial", trials=4, probability=0.25, scale=8).mean
     2.0
@@ -74,7 +76,8 @@ class Distribution(Record):
         if self.family not in PAPER_FAMILIES:
             family = families[self.family]
             _check_names(given, *_parameter_names(family))
-            return family(**given), 1.0
+            factor = given.pop("scale", 1.0) if hasattr(family, "pmf") else 1.0
+            return family(**given), real_number("scale", factor, 1e-30, limits.LARGEST_NUMBER)
         _check_names(given, PAPER_FAMILIES[self.family], ["scale"])
         scale = real_number("scale", given.get("scale", 1), 1e-30, limits.LARGEST_NUMBER)
         if self.family == "truncated_exponential":
@@ -100,6 +103,22 @@ class Distribution(Record):
         """The form that is laid on a grid of stock."""
         law, factor = self._law
         return (DiscreteQuantity if hasattr(law, "pmf") else ContinuousQuantity)(law, factor)
+
+    def scaled(self, level: float) -> tuple["Distribution", bool]:
+        """By its rate or chance if it has one, so that whole units stay whole."""
+        given, stopped = dict(self.parameters), False
+        family = self.family if not given.get("loc") else ""
+        if family == "poisson":
+            given["mu"] *= level
+        elif family == "nbinom":
+            given["p"] /= given["p"] + level * (1 - given["p"])
+        elif key := {"binom": "p", "bernoulli": "p", "scaled_binomial": "probability"}.get(family):
+            (given[key],), stopped = scaled_chances([given[key]], level, rivals=False)
+        else:
+            given["scale"] = given.get("scale", 1) * level
+            if "loc" in given and not hasattr(self._law[0], "pmf"):
+                given["loc"] *= level
+        return Distribution.of(self.family, **given), stopped
 
     def quantiles(self, uniforms: Floats) -> Floats:
         if self._points is not None:  # much quicker than a discrete `ppf`
@@ -164,7 +183,7 @@ def _outcomes_each(products: int, budget: int) -> int:
 
 def _parameter_names(family: Any) -> tuple[list[str], list[str]]:
     shapes = (family.shapes or "").replace(",", " ").split()
-    return shapes, ["loc"] if hasattr(family, "pmf") else ["loc", "scale"]
+    return shapes, ["loc", "scale"]
 
 
 def _check_names(given: dict[str, float], needed: list[str], optional: list[str]) -> None:
@@ -235,6 +254,10 @@ class DistributionDemand(SeparableDemand):
     def parts(self, offer: Bools, item_of: Ints, prices: Floats) -> dict[int, list[Part]]:
         laws = self.distributions
         return self._product_parts(offer, item_of, lambda j: Part(laws[j].quantity, prices[j]))
+
+    def scaled(self, level: float) -> tuple[Demand, bool]:
+        laws, stopped = zip(*(law.scaled(level) for law in self.distributions), strict=True)
+        return DistributionDemand(laws), any(stopped)
 
     def is_sliced(self, offer_size: int, budget: int) -> bool:
         return not all(law.fits(_outcomes_each(offer_size, budget)) for law in self.distributions)

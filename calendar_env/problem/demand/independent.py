@@ -6,6 +6,7 @@ import numpy as np
 from pydantic.dataclasses import dataclass
 
 from calendar_env.problem.demand.base import (
+    Demand,
     Outcomes,
     Part,
     Requests,
@@ -13,6 +14,7 @@ from calendar_env.problem.demand.base import (
     coin,
     in_column,
     independent_sum,
+    scaled_chances,
 )
 from calendar_env.problem.offers import OfferFamily
 from calendar_env.support.arrays import Bools, Floats, Ints, floats
@@ -48,6 +50,10 @@ class IndependentDemand(SeparableDemand):
 
     def parts(self, offer: Bools, item_of: Ints, prices: Floats) -> dict[int, list[Part]]:
         return self._product_parts(offer, item_of, lambda j: coin(self.means[j], 1, prices[j]))
+
+    def scaled(self, level: float) -> tuple[Demand, bool]:
+        chances, stopped = scaled_chances(self.probabilities, level, rivals=False)
+        return IndependentDemand(tuple(chances)), stopped
 
     def peak(self, offer: Bools) -> Floats:
         return (offer & (self.means > 0)).astype(float)

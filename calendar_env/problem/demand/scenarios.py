@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic.dataclasses import dataclass
 
-from calendar_env.problem.demand.base import Outcomes, Requests, SeparableDemand
+from calendar_env.problem.demand.base import Demand, Outcomes, Requests, SeparableDemand
 from calendar_env.problem.offers import OfferFamily
 from calendar_env.support.arrays import Bools, Floats, Ints, floats
 from calendar_env.support.errors import InputError
@@ -58,6 +58,10 @@ class ScenarioDemand(SeparableDemand):
 
     def outcomes(self, offer: Bools) -> Outcomes:
         return Outcomes(self._rows.probabilities, self._rows.quantities * offer)
+
+    def scaled(self, level: float) -> tuple[Demand, bool]:
+        rows = tuple(map(tuple, (self._rows.quantities * level).tolist()))
+        return ScenarioDemand(rows, self.probabilities), False
 
     def sample(self, offers: Bools, rows: Ints, uniforms: Floats) -> Requests:
         edges = self._rows.probabilities.cumsum()[:-1]

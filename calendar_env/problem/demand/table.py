@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic.dataclasses import dataclass
 
-from calendar_env.problem.demand.base import Demand, Outcomes
+from calendar_env.problem.demand.base import Demand, Outcomes, scaled_chances
 from calendar_env.problem.offers import Offer, OfferFamily, as_offer
 from calendar_env.support.arrays import Bools, floats
 from calendar_env.support.errors import InputError
@@ -71,3 +71,13 @@ class TableDemand(Demand):
         return Outcomes(
             floats([outcome.probability for outcome in listed]), quantities.reshape(-1, len(offer))
         )
+
+    def scaled(self, level: float) -> tuple[Demand, bool]:
+        rows, stopped = [], False
+        for row in self.table:
+            sales = [outcome for outcome in row.outcomes if any(outcome.quantities)]
+            chances, stop = scaled_chances((each.probability for each in sales), level, rivals=True)
+            outcomes = (Outcome(p, each.quantities) for p, each in zip(chances, sales, strict=True))
+            rows.append(TableRow(row.offer, tuple(outcomes)))
+            stopped |= stop
+        return TableDemand(tuple(rows)), stopped

@@ -11,6 +11,7 @@ import numpy as np
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.offers import Offer
+from calendar_env.problem.under_way import SeasonUnderWay
 from calendar_env.support.arrays import Bools, Floats, Ints, lean
 
 OFF, CONTRADICTED = -1.0, -2.0  # as prices; the second is of two locks on one period
@@ -33,7 +34,7 @@ def advance(
 ) -> tuple[Past, int]:
     """The past after `length` more periods at `price`, and a bit for each rule that they break."""
     before, run, changes, ceiling, promoted, rest = past
-    change, promotion = period > 0 and price != before, 0 <= price < limits[REGULAR]
+    change, promotion = before < np.inf and price != before, 0 <= price < limits[REGULAR]
     run_after = length + (0.0 if change else run)
     broken = (
         (change and period % limits[EVERY] != 0) << 0
@@ -134,7 +135,7 @@ def as_choices(instance: Instance, calendar: Sequence[Offer]) -> Ints:
     choices, choice_of = np.zeros((instance.n_items, len(distinct)), np.int64), _choice_of(instance)
     for offer, place in distinct.items():
         choices[instance.item_of[list(offer)], place] = choice_of[list(offer)]
-    return choices.take([distinct[offer] for offer in calendar], axis=1)
+    return choices.take(np.array([distinct[offer] for offer in calendar], np.int64), axis=1)
 
 
 def as_calendar(instance: Instance, choices: Ints) -> Calendar:
@@ -158,7 +159,7 @@ def rulebook(instance: Instance) -> Rulebook:
             own[periods] = np.where(agreed, price, CONTRADICTED)
     offerable = np.where(family.covers.any(axis=0) & (family.largest > 0), instance.prices, np.nan)
     most = instance.rules.max_on_promotion if instance.rules else None
-    return Rulebook(
+    book = Rulebook(
         limits,
         by_choice(instance, offerable, OFF, np.nan),
         locks,
@@ -168,6 +169,10 @@ def rulebook(instance: Instance) -> Rulebook:
         min(family.largest, instance.n_items),
         by_choice(instance, family.covers, True, False),
     )
+    if isinstance(instance, SeasonUnderWay):
+        pasts = after(book, as_choices(instance, instance.so_far)).pasts
+        return book._replace(pasts=pasts, played=instance.played)
+    return book
 
 
 def after(book: Rulebook, choices: Ints) -> Rulebook:

@@ -128,7 +128,7 @@ def _is_impossible(book: Rulebook, items: list[int], periods: int, steps: float)
 
 def _without(book: Rulebook, name: str) -> Rulebook:
     if name == "locked":
-        return book._replace(locks=book.locks[:, :0])
+        return book._replace(locks=book.locks[:, :0].copy())
     if name in NAMES:
         limits = book.limits.copy()
         limits[:, NAMES.index(name)] = UNLIMITED[NAMES.index(name)]
@@ -190,7 +190,7 @@ def _made_room(book: Rulebook, choices: Ints, rng: np.random.Generator) -> Ints:
 def some_choices(instance: Instance, book: Rulebook) -> Ints:
     """Choices that keep the rules. Raises `InputError` if none are found."""
     periods, everyone = instance.periods, list(range(instance.n_items))
-    choices = np.zeros((instance.n_items, periods), dtype=np.int64)
+    choices = (~np.isnan(book.prices)).argmax(axis=1)[:, None].repeat(periods, axis=1)
     for steady in (np.nanargmax(book.prices, axis=1), None):
         for item in np.flatnonzero((all_breaks(book, choices) >= 0).any(axis=1)).tolist():
             if (path := _own_path(book, item, periods) if steady is None else steady[item]) is None:

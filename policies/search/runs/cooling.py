@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calendar_env.problem.instance import Instance
-from calendar_env.problem.rules.book import Rulebook
+from calendar_env.problem.rules.book import CHANGES, Rulebook
 from calendar_env.support.arrays import Floats, Ints, lean
 from policies.search.runs.moves import (
     Board,
@@ -22,7 +22,7 @@ from policies.search.runs.valuing import Standing, empty_standing, gain, take_st
 
 HOT, COLD = 0.25, 0.002  # as shares of what an item earns in a stretch
 STAGES = 100
-MOVES_PER_CELL = 1500  # for each item and stretch
+MOVES_PER_CELL = 1200  # for each item and stretch
 MOST_SECONDS = 12.0  # by the cost model, at effort 1
 CHECKED_ITEMS = 30  # with more, the linear part of a gain is close enough to go unchecked
 CHANGE_PRICE = 1e-9  # the same share; it settles ties for fewer changes
@@ -86,6 +86,27 @@ def _scales(sketch: Sketch) -> Floats:
     return np.maximum(most, 1e-6 * most.max() + 1e-300) / stretches
 
 
+def cool(
+    sketch: Sketch, book: Rulebook, board: Board, moves: float, hot: float, stages: int
+) -> Ints:
+    """The best choices for each stretch that are met at the end of a stage, or the first ones."""
+    standing, trial, scales = empty_standing(sketch), empty_standing(sketch, 2), _scales(sketch)
+    best, most = board.choices.copy(), take_stock(sketch, board.choices, standing)
+    count, quenched = int(max(moves / stages, best.size / 10, 20)), 1 + stages // 25
+    count += -count % len(best)
+    for heat in [*np.geomspace(hot, min(COLD, hot / 10), stages - quenched), *[0.0] * quenched]:
+        revenue = _stage(
+            sketch, book, board, standing, trial, scales, heat, count, _is_checked(sketch)
+        )
+        if revenue >= most - 1e-12 * abs(most):
+            best, most = board.choices.copy(), revenue
+    return best
+
+
+def _is_checked(sketch: Sketch) -> bool:
+    return sketch.segments.shape[1] > 0 and len(sketch.stock) <= CHECKED_ITEMS
+
+
 def anneal(
     instance: Instance,
     book: Rulebook,
@@ -93,35 +114,18 @@ def anneal(
     effort: float,
     rng: np.random.Generator,
     levels: Sequence[float] = (1.0,),
-    steady: bool = False,
 ) -> Ints:
-    """Better choices than `start`, as far as the sketch can tell. Both keep the rules.
-
-    `steady` says that the rules allow no changes at all, so that a short search will do.
-    """
+    """Better choices than `start`, as far as the sketch can tell. Both keep the rules."""
     starts = stretch_starts(instance, book, start)
-    sketch, board = (
-        sketch_of(instance, starts, levels),
-        new_board(book, start, starts, int(rng.integers(2**63))),
-    )
-    standing, scales = empty_standing(sketch), _scales(sketch)
-    trial = empty_standing(sketch, 2)
+    sketch = sketch_of(instance, starts, levels)
+    board = new_board(book, start, starts, int(rng.integers(2**63)))
     stretches, segments = sketch.segments.shape[:2]
-    checked = segments > 0 and instance.n_items <= CHECKED_ITEMS
     # From a model of cost and not from the clock, so that results never depend on speed.
-    microseconds = 0.8 + stretches * (0.04 + 0.012 * segments) * (
-        1 + checked + 2 * sketch.dynamic * len(levels)
-    )
+    passes = 1 + _is_checked(sketch) / 4 + len(levels) * (0.05 + sketch.dynamic / 2)
+    microseconds = 0.8 + stretches * (0.04 + 0.012 * segments) * passes
     moves = effort * min(MOVES_PER_CELL * board.choices.size, MOST_SECONDS * 1e6 / microseconds)
-    if steady:
-        moves, scales = min(moves / 4, 4000 * instance.n_items), scales * stretches / 5
     # A short search cannot afford to melt its start.
-    hot = HOT * (1 if steady else np.clip(moves / board.choices.size / MOVES_PER_CELL, 0.1, 1) ** 1.5)
-    best, most = start, take_stock(sketch, board.choices, standing)
-    for heat in [*np.geomspace(hot, min(COLD, hot / 10), STAGES - 5), *[0.0] * 5]:
-        count = int(max(moves / STAGES, board.choices.size / 10, 20))
-        count += -count % instance.n_items
-        revenue = _stage(sketch, book, board, standing, trial, scales, heat, count, checked)
-        if revenue >= most - 1e-12 * abs(most):
-            best, most = by_period(board), revenue
-    return best
+    hot = HOT * np.clip(moves / board.choices.size / MOVES_PER_CELL, 0.1, 1) ** 1.5
+    if not book.limits[:, CHANGES].any():  # an item then has few choices, and each counts for much
+        moves, hot = min(moves / 4, 4000 * instance.n_items), HOT * stretches / 5
+    return by_period(board._replace(choices=cool(sketch, book, board, moves, hot, STAGES)))

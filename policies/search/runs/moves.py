@@ -177,6 +177,8 @@ def propose(book: Rulebook, board: Board, item: int) -> int:
         between = limits[item, EVERY] > 1 and (played + starts[t]) % limits[item, EVERY] > 0
         if t and (between or limits[item, CHANGES] == 0):
             path[t] = path[t - 1]
+        elif between and pasts[item, 0] < np.inf:
+            path[t] = choices[item, t]
         if np.isnan(prices[item, path[t]]):
             path[t] = choices[item, t]
         changed |= path[t] != choices[item, t]

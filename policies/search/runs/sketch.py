@@ -48,7 +48,7 @@ def stretch_starts(instance: Instance, book: Rulebook, choices: Ints) -> Ints:
     return np.unique(np.concatenate(edges)).astype(np.int64)
 
 
-def _moments_alone(instance: Instance, demand: Demand) -> Floats:
+def moments_alone(instance: Instance, demand: Demand) -> Floats:
     """Each product's mean and variance when nothing else is offered."""
     moments = np.zeros((2, instance.n_products))
     for (product,) in instance.family.singles:
@@ -69,7 +69,7 @@ def _moments_alone(instance: Instance, demand: Demand) -> Floats:
 def _phase(instance: Instance, demand: Demand) -> tuple[Floats, Floats, Sequence[float]]:
     """For one period: the rows of `Sketch.demand` by product, the segments, and the noise."""
     if not isinstance(demand, ChoiceDemand):
-        return _moments_alone(instance, demand), np.zeros((0, 2)), (0, 0)
+        return moments_alone(instance, demand), np.zeros((0, 2)), (0, 0)
     arrival, weights, no_purchase, ranked = demand.tastes(instance.n_products)
     places = weights.max(axis=1, keepdims=True) - weights
     as_logit = (weights > 0) * RANK_RATIO ** np.maximum(RANKS - places, 1)

@@ -1,0 +1,1 @@
+"""Policies that learn about demand from their own sales."""

@@ -1,0 +1,71 @@
+"""A belief about the season's level of demand, which sales update by Bayes' rule."""
+
+import numpy as np
+
+from calendar_env.policy import PeriodSales
+from calendar_env.problem.demand.choice import ChoiceDemand
+from calendar_env.problem.demand.crowd import CrowdDemand
+from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.support.arrays import Floats, distinct_rows, share
+from policies.search.runs.sketch import moments_alone
+
+LEAST_NOISE = 0.003  # variance over squared mean, so that demand without noise is not ruled out
+
+
+@per_instance
+def _own_dispersion(instance: Instance, phase: int) -> Floats:
+    mean, variance = moments_alone(instance, instance.phases[phase].demand)
+    return np.maximum(share(variance, mean), LEAST_NOISE * mean)
+
+
+def _dispersion(instance: Instance, phase: int, rates: Floats) -> Floats:
+    """Variance over mean. A shock that items share counts as if each had all of it."""
+    demand, total = instance.phases[phase].demand, rates.sum(axis=1, keepdims=True)
+    if isinstance(demand, CrowdDemand):
+        return 1 + demand.spread**2 * total
+    if demand.single_units:
+        return np.ones_like(total)
+    if isinstance(demand, ChoiceDemand):
+        return share(total, sum(segment.arrival for segment in demand.segments))
+    return share(
+        instance.by_item(rates * _own_dispersion(instance, phase)), instance.by_item(rates)
+    )
+
+
+class Belief:
+    """Sales are taken to be Poisson, in lots as large as gives them their variance.
+
+    That is exact for Poisson demand, and for any other it still closes in on the right level. A
+    period in which an item sells out says only that demand was at least its sales.
+    """
+
+    def __init__(self, instance: Instance, levels: Floats, episodes: int) -> None:
+        self._instance, self.levels = instance, levels
+        self._logs = np.zeros((episodes, len(levels)))
+
+    def __len__(self) -> int:
+        return len(self._logs)
+
+    @property
+    def chances(self) -> Floats:
+        """By episode and level."""
+        weights = np.exp(self._logs - self._logs.max(axis=1, keepdims=True))
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    def update(self, seen: PeriodSales) -> None:
+        from scipy.special import gammainc
+
+        instance, phase = self._instance, self._instance.phase_of[seen.period]
+        offers = seen.offers
+        if instance.substitution == "dynamic":
+            offers = offers & ~(seen.sold_out & (seen.sales == 0))[:, instance.item_of]
+        distinct, row = distinct_rows(offers)
+        rates = instance.phases[phase].demand.mean(distinct)
+        lots = _dispersion(instance, phase, rates)[row]
+        means, sales = share(instance.by_item(rates)[row], lots), share(seen.sales, lots)
+        whole = ~seen.sold_out & (means > 0)
+        self._logs += np.outer((sales * whole).sum(axis=1), np.log(self.levels))
+        self._logs -= np.outer((means * whole).sum(axis=1), self.levels)
+        cut_short = seen.sold_out & (sales > 0) & (means > 0)
+        at_least = gammainc(sales[cut_short][:, None], np.outer(means[cut_short], self.levels))
+        np.add.at(self._logs, cut_short.nonzero()[0], np.log(at_least + 1e-300))

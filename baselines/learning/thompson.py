@@ -1,0 +1,150 @@
+"""Thompson sampling with inventory: TS-update of Ferreira, Simchi-Levi and Wang (2018)."""
+
+from typing import Any
+
+import numpy as np
+
+from calendar_env.actions import make_actions
+from calendar_env.files.loading import Source
+from calendar_env.policy import PeriodSales, Policy
+from calendar_env.problem.demand.counts import gamma_factor
+from calendar_env.support.arrays import Bools, Floats, Ints, Keys, compiled, share
+from calendar_env.support.streams import uniform
+
+MOST_ARMS = 128
+
+
+@compiled
+def _best_shares(revenues: Floats, usage: Floats, allowance: Floats) -> Floats:
+    """The shares x of a period with most `revenues @ x`, where `usage.T @ x <= allowance`.
+
+    There is one such LP for each episode and period, and calling a solver would cost far more than
+    these few steps of the simplex method.
+    """
+    arms, rows = len(revenues), len(allowance) + 1
+    table, basis = np.zeros((rows + 1, arms + rows + 1)), np.arange(arms, arms + rows)
+    for row in range(rows):
+        table[row, arms + row], table[row, -1] = 1, 1
+        for arm in range(arms):
+            table[row, arm] = usage[arm, row] / allowance[row] if row < rows - 1 else 1.0
+            table[rows, arm] = revenues[arm]
+    least = 1e-12 * table[rows].max()
+    for _ in range(20 * rows):
+        entering, leaving, step = table[rows, :-1].argmax(), -1, np.inf
+        if table[rows, entering] <= least:
+            break
+        for row in range(rows):
+            if table[row, entering] > 1e-12 and table[row, -1] / table[row, entering] < step:
+                leaving, step = row, table[row, -1] / table[row, entering]
+        pivot, basis[leaving] = table[leaving, entering], entering
+        for column in range(table.shape[1]):
+            table[leaving, column] /= pivot
+        for row in range(rows + 1):
+            factor = table[row, entering] * (row != leaving)
+            for column in range(table.shape[1]):
+                table[row, column] -= factor * table[leaving, column]
+    shares = np.zeros(arms + rows)
+    for row in range(rows):
+        shares[basis[row]] = table[row, -1]
+    return shares[:arms]
+
+
+@compiled
+def _draw_arms(
+    shapes: Floats, means: Floats, worths: Floats, allowances: Floats, keys: Keys, period: int
+) -> Ints:
+    """For each episode and group of items: sample the demand, solve the LP, and draw from it."""
+    episodes, groups, arms, items = shapes.shape
+    drawn, revenues, usage = (
+        np.zeros((episodes, groups), np.int64),
+        np.empty(arms),
+        np.empty((arms, items)),
+    )
+    for e in range(episodes):
+        for g in range(groups):
+            for arm in range(arms):
+                revenues[arm] = 0
+                for item in range(items):
+                    usage[arm, item] = 0
+                    if means[e, g, arm, item] > 0:
+                        seed = uniform(keys[e], period, groups + (g * arms + arm) * items + item)
+                        factor = gamma_factor(shapes[e, g, arm, item] ** -0.5, seed)
+                        usage[arm, item] = means[e, g, arm, item] * factor
+                        revenues[arm] += usage[arm, item] * worths[g, arm, item]
+            chance = uniform(keys[e], period, g)
+            for arm, part in enumerate(_best_shares(revenues, usage, allowances[e, g])):
+                if 0 <= chance < part:
+                    drawn[e, g] = arm
+                chance -= part
+    return drawn
+
+
+class Thompson(Policy):
+    """`thompson`: sample each offer's demand from a posterior, and follow the LP for that sample.
+
+    It uses no forecast, and takes demand to be the same all season. Each offer is an arm. If the
+    items are independent or the offers many, each item has arms of its own: its prices.
+    """
+
+    def __init__(self, instance: Source) -> None:
+        super().__init__(instance)
+        instance, family = self.instance, self.instance.family
+        if family.has_at_most(MOST_ARMS) and not instance.splits:
+            self._items, self._masks = np.arange(instance.n_items)[None], family.listed_masks[None]
+        else:
+            self._items = np.arange(instance.n_items)[:, None]
+            choice_of = (
+                np.arange(instance.n_products) - instance.first_product[instance.item_of] + 1
+            )
+            ranks = choice_of == np.arange(choice_of.max() + 1)[:, None]
+            self._masks = (
+                ranks & (instance.item_of == self._items)[:, None] & family.covers.any(axis=0)
+            )
+        places = np.broadcast_to(
+            self._items[:, None], (*self._masks.shape[:2], self._items.shape[1])
+        )
+        counts, worths = (
+            np.take_along_axis(instance.by_item(self._masks * each), places, 2)
+            for each in (np.ones(instance.n_products), instance.worths)
+        )
+        self._offered, self._worths = counts > 0, share(worths, counts)
+        self._pace = (instance.stock / instance.periods)[self._items][:, None]
+        whole = all(phase.demand.single_units for phase in instance.phases)
+        self._first_lots = np.maximum(self._pace / 4, 1.0 if whole else 1e-300)
+        self._flags = make_actions(instance, "multi-binary")
+        self.most_at_once = max(1, 2_000_000 // self._worths.size)
+        self.begin(np.zeros(0, dtype=np.uint64))
+
+    def begin(self, keys: Keys) -> None:
+        self._episode_keys, self._arms = keys, np.zeros((len(keys), len(self._items)), np.int64)
+        self._tries, self._sums, self._squares = np.zeros((3, len(keys), *self._worths.shape))
+
+    def record_sales(self, seen: PeriodSales) -> None:
+        # A sell-out is only a lower bound on demand, and that item has no more to decide.
+        shown = (self.instance.by_item(seen.offers.astype(np.float64)) > 0) & ~seen.sold_out
+        tried = (*np.indices(self._arms.shape), self._arms)
+        self._tries[tried] += shown[:, self._items]
+        self._sums[tried] += (seen.sales * shown)[:, self._items]
+        self._squares[tried] += (seen.sales**2 * shown)[:, self._items]
+
+    def _lots(self) -> Floats:
+        """Each item's variance over its mean: its sales are like a Poisson count of such lots."""
+        scatter = share(self._squares * self._tries, self._sums) - self._sums
+        freedom = ((self._tries - 1) * (self._sums > 0)).sum(axis=2, keepdims=True)
+        return (2 * self._first_lots + scatter.sum(axis=2, keepdims=True)) / (2 + freedom)
+
+    def offers(self, stock: Floats, period: int) -> Bools:
+        if len(self._episode_keys) != len(stock):
+            self.begin(self._keys(len(stock)))
+        lots, left = self._lots(), stock[:, self._items]
+        # The prior is exponential, with a mean that would sell the stock twice over.
+        means = (lots + self._sums) / (share(lots, 2 * self._pace) + self._tries + 1e-300)
+        means = np.where(self._offered & (left > 0)[:, :, None], means, 0)
+        allowances = np.where(left > 0, left / (self.instance.periods - period), 1)
+        shapes = 1 + self._sums / lots
+        arrays: Any = map(np.ascontiguousarray, (shapes, means, self._worths, allowances))
+        shapes, means, worths, allowances = arrays
+        self._arms = _draw_arms(shapes, means, worths, allowances, self._episode_keys, period)
+        wanted = self._masks[np.arange(len(self._items)), self._arms].any(axis=1)
+        wanted &= (stock > 0)[:, self.instance.item_of]
+        return self._flags.offers(self._flags.decode(wanted, len(stock)))

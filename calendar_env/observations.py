@@ -1,0 +1,57 @@
+"""What an agent is shown, and the step that it takes."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from calendar_env.dynamics import LOST_DEMAND, SALES, Observations
+from calendar_env.market.batch import Market, Period
+from calendar_env.problem.instance import Instance
+from calendar_env.support.arrays import Bools, Floats, Ints, share
+from calendar_env.support.errors import InputError, one_of
+
+MODES = ["stock", "time", "history"]
+
+
+def observation_space(instance: Instance, observation: str) -> Any:
+    one_of("observation", observation, MODES)
+    sizes = {"stock": instance.n_items, "history": 2 * instance.n_items + instance.n_products}
+    return spaces.Box(0, 1, (sizes.get(observation, 0) + 1,), np.float32)
+
+
+def shown(
+    mode: str, instance: Instance, shares: Observations, sales: Floats, offers: Bools, hold: int
+) -> Observations:
+    """From the shares of stock and time left, and the last step's sales and offers."""
+    if mode != "history":
+        return shares if mode == "stock" else shares[:, -1:].copy()
+    recent = share(sales, sales + instance.stock * hold / instance.periods)
+    return np.concatenate(
+        [shares[:, :-1], recent, offers, shares[:, -1:]], axis=1, dtype=np.float32
+    )
+
+
+def held_step(market: Market, offers: Bools | None, rows: Ints, hold: int) -> Period:
+    """Keep the offers for `hold` periods, or to the end of the season, and add the periods up."""
+    revenues, ledger, shares = market.step(offers, rows)
+    for _ in range(min(hold - 1, market.instance.periods - market.period)):
+        earned, later, shares = market.step(offers, rows)
+        later[[SALES, LOST_DEMAND]] += ledger[[SALES, LOST_DEMAND]]
+        revenues, ledger = revenues + earned, later
+    return revenues, ledger, shares
+
+
+def starting_stock(instance: Instance, stock: Any, copies: int) -> Floats:
+    """The reset option `stock`, as a row for each copy."""
+    try:
+        rows = np.broadcast_to(np.asarray(stock, dtype=float), (copies, instance.n_items))
+    except (ValueError, TypeError):
+        rows = np.full(1, np.nan)
+    if not ((rows >= 0) & (rows <= instance.stock)).all():
+        raise InputError(
+            f"options['stock']: needs an amount for each item, from 0 to the instance's "
+            f"{instance.stock.tolist()!s:.60}, as observations are shares of that; "
+            f"got {stock!r:.60}"
+        )
+    return rows
