@@ -133,6 +133,8 @@ class Policy:
     def read(self, observations: Any) -> tuple[Floats, Ints]:
         """The stock and the period that each row of `observations` stands for."""
         initial, periods = self.instance.stock, self.instance.periods
+        if observations.shape[1:] == (2 * len(initial) + self.instance.n_products + 1,):
+            observations = observations[:, [*range(len(initial)), -1]]  # it keeps its own history
         widths = (len(initial) + 1, 1) if self.static else (len(initial) + 1,)
         if observations.ndim != 2 or observations.shape[1] not in widths:
             raise InputError(

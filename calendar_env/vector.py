@@ -156,7 +156,7 @@ class CalendarVectorEnv(Reproducible, VectorEnv[Any, Any, Any]):
         return self.actions.masks(self._market.stock > 0)
 
     def action_mask(self) -> tuple[Any, ...]:
-        """`CalendarEnv.action_mask` for each copy. `action_space.sample` takes it whole."""
+        """Each copy's mask for `single_action_space`. A discrete `action_space` takes them all."""
         return tuple(map(self.actions.for_sampling, self.action_masks()))
 
     def _all(self, flag: bool) -> Bools:

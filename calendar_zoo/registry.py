@@ -8,6 +8,8 @@ from typing import Any, Literal, NamedTuple
 
 import baselines
 import policies
+from baselines.rl.agent import agent_file, load_sb3_model
+from calendar_env.evaluation.models import ModelPlayer
 from calendar_env.files.calendars import load_calendar
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.policy import StaticPolicy
@@ -63,16 +65,20 @@ def policy_names() -> list[str]:
     return list(POLICIES)
 
 
-def kind_of(name: str) -> Literal["built-in", "calendar", "agent", "code"]:
+def kind_of(name: str) -> Literal["built-in", "calendar", "agent", "sb3", "code"]:
     """What a policy's name, without its options, refers to."""
     if name in POLICIES:
         return "built-in"
+    if name.startswith("sb3:") and (not name[4:].isidentifier() or file_of(name).exists()):
+        return "sb3"
     ending = Path(name).suffix.lower()
-    if ending in (".csv", ".tsv", ".txt", ".json"):
+    if ending in (".csv", ".tsv", ".txt", ".json", ".xlsx"):
         return "calendar"
-    if ending in (".py", ".xlsx", ".xls", ".ods"):
+    if ending in (".py", ".xls", ".ods"):
         advice = (
-            f"name the policy in it, as in {name}:MyPolicy" if ending == ".py" else "save it as CSV"
+            f"name the policy in it, as in {name}:MyPolicy"
+            if ending == ".py"
+            else "save it as CSV or xlsx"
         )
         raise InputError(f"{name}: {advice}")
     if ending == ".zip" or os.path.exists(name):  # noqa: PTH110
@@ -82,19 +88,34 @@ def kind_of(name: str) -> Literal["built-in", "calendar", "agent", "code"]:
     raise InputError(f"{name!r} is neither a policy nor a file; {suggestion(name, POLICIES)}")
 
 
+def file_of(name: str) -> Path:
+    """Where a saved calendar, agent or model is. Stable-Baselines3 adds ".zip" to a bare name."""
+    if not name.startswith("sb3:"):
+        return agent_file(name)
+    path = Path(name[4:])
+    return path if path.is_file() or path.suffix == ".zip" else Path(f"{path}.zip")
+
+
+def _builder(name: str) -> Callable[..., Any]:
+    """Its parameters are the options that the name takes."""
+    if kind_of(name) == "sb3":
+        return partial(load_sb3_model, file_of(name))
+    return POLICIES[name].build if name in POLICIES else lambda: None
+
+
 def check_name(text: str) -> None:
     """Refuse an unknown built-in name or option, without planning anything."""
     name, options = split_options(text)
     if kind_of(name) != "code":
-        check_options(name, POLICIES[name].build if name in POLICIES else lambda: None, options)
+        check_options(name, _builder(name), options)
 
 
 def make_policy(name: str | os.PathLike[str], instance: Source, **options: Any) -> Any:
     """Plan a policy for an instance.
 
     Args:
-        name: A built-in name, the path of a saved calendar or agent, `module:Name` or
-            `file.py:Name`. Options may follow it, as in "alg3:delta=0.05".
+        name: A built-in name, the path of a saved calendar or agent, `sb3:PATH`,
+            `module:Name` or `file.py:Name`. Options may follow it, as in "alg3:delta=0.05".
         options: The policy's own, and `actions`, for an env with another action space.
 
     >>> make_policy("alg2", "reservation").guarantee
@@ -108,7 +129,11 @@ def make_policy(name: str | os.PathLike[str], instance: Source, **options: Any) 
     if kind == "code":
         return user_code.instantiate(user_code.find(name), instance, options)
     actions = options.pop("actions", None)
-    check_options(name, POLICIES[name].build if kind == "built-in" else lambda: None, options)
+    check_options(name, _builder(name), options)
+    if kind == "sb3":
+        model = _builder(name)(**options)
+        ModelPlayer(instance, model)  # refuses spaces that are not the instance's
+        return model
     if name == "rollout" and isinstance(options.get("base"), str):
         options["base"] = make_policy(options["base"], instance)
     if kind == "built-in":

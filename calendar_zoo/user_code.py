@@ -87,7 +87,8 @@ def check_exists(reference: str) -> None:
 
 def instantiate(target: Any, instance: Instance, options: dict[str, Any]) -> Any:
     """A policy from a class, a factory of `instance`, a function of the observation, or itself."""
-    if not inspect.isclass(target) and (hasattr(target, "act") or not callable(target)):
+    made = hasattr(target, "act") or hasattr(target, "predict") or not callable(target)
+    if made and not inspect.isclass(target):
         return target
     parameters = inspect.signature(target).parameters
     first = next(iter(parameters), None)

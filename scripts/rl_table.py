@@ -2,57 +2,85 @@
 
 import time
 from statistics import fmean
+from typing import Any
 
 from joblib import Parallel, delayed
-from pages import parser_for, publish
+from pages import ROOT, parser_for, publish
 
 from baselines import DynamicProgram, train
-from calendar_env import expected_revenue
-from policies import Optimized, lp_bound
+from calendar_env import load_instance, misforecast
+from calendar_zoo import benchmark, make_policy
 
-SEEDS = (0, 1, 2)
-RUNS = [
-    ("small-gap-1-5-0.6", "ppo", "stock"),
-    ("small-gap-1-5-0.6", "maskable-ppo", "stock"),
-    ("small-gap-1-5-0.6", "a2c", "stock"),
-    ("small-gap-1-5-0.6", "dqn", "stock"),
-    ("small-gap-1-5-0.6", "ppo", "time"),
-    ("stationary-1-5-1.0", "ppo", "stock"),
-    ("large-gap-1-5-0.8", "ppo", "stock"),
-    ("parallel_flights", "ppo", "stock"),
+CASES = ROOT / "tests" / "cases"
+STORE, WRONG = CASES / "format2" / "crowd_free.json", CASES / "wrong_forecast.json"
+# The defaults were tuned on the three instances that end in 0-0-0.8, and on STORE and WRONG.
+PAPER = [
+    f"{table}-{rest}"
+    for table in ("stationary", "small-gap", "large-gap")
+    for rest in ("0-0-1.2", "1-5-0.6", "5-10-1.0", "10-20-0.6")
+]
+OTHERS: list[tuple[Any, str, dict[str, Any]]] = [
+    *(("small-gap-1-5-0.6", name, {}) for name in ("maskable-ppo", "a2c", "dqn")),
+    ("small-gap-1-5-0.6", "ppo", {"observation": "time"}),
+    ("parallel_flights", "ppo", {}),
+    (WRONG, "ppo", {"forecast_error": 0.4}),
+    (STORE, "ppo", {}),
+    (STORE, "ppo", {"start_from": "optimized"}),
+    ("store", "ppo", {}),
 ]
 
 
-def one_run(name: str, algorithm: str, observation: str, steps: int, seed: int) -> list[float]:
-    started = time.perf_counter()
-    revenue = train(algorithm, name, steps, seed, observation=observation).revenue
-    return [revenue, time.perf_counter() - started]
+def one_run(
+    source: Any, algorithm: str, options: dict[str, Any], steps: int, seed: int
+) -> list[Any]:
+    instance, started, error = (
+        load_instance(source),
+        time.perf_counter(),
+        options.get("forecast_error"),
+    )
+    start = {"start_from": make_policy("optimized", instance)} if "start_from" in options else {}
+    agent = train(algorithm, instance, steps, seed, **options | start).policy
+    seconds, rivals = (
+        time.perf_counter() - started,
+        {"agent": agent, "calendar": f"optimized:error={error or 0}"},
+    )
+    episodes = 40_000 if instance.periods * instance.n_items < 200 else 4000
+    ours, calendar = benchmark(instance, rivals, episodes, forecast_error=error).rows
+    truths = misforecast(instance, error) if error else [instance]
+    dp = fmean(DynamicProgram(each).value for each in truths) if instance.n_items <= 3 else None
+    flags = "".join(f" --{key.replace('_', '-')} {value}" for key, value in options.items())
+    revenue, stderr, best = ours.revenue or 0, ours.stderr or 0, calendar.revenue or 0
+    shares = [f"{ours.ratio:.2%}", f"{revenue / dp:.2%}" if dp else "-", f"{revenue / best:.2%}"]
+    row = [
+        instance.name,
+        f"`{algorithm}{flags}`",
+        *shares,
+        f"{100 * stderr / revenue:.2f}",
+        f"{seconds:.0f} s",
+    ]
+    print(*row, flush=True)
+    return row
 
 
 if __name__ == "__main__":
     parser = parser_for(__doc__)
     parser.add_argument("--steps", type=int, default=1_000_000)
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
-    done = Parallel(arguments.workers, return_as="generator")(
-        delayed(one_run)(*run, arguments.steps, seed) for run in RUNS for seed in SEEDS
+    runs = [*((name, "ppo", {}) for name in PAPER), *OTHERS]
+    rows = Parallel(arguments.workers)(
+        delayed(one_run)(*run, arguments.steps, arguments.seed) for run in runs
     )
-    rows = []
-    for name, algorithm, observation in RUNS:
-        revenues, seconds = zip(*(next(done) for _ in SEEDS), strict=True)
-        bound, optimum = lp_bound(name), DynamicProgram(name).value
-        rows.append(
-            [
-                name,
-                f"`{algorithm}`" + (", time only" if observation == "time" else ""),
-                f"{fmean(revenues) / bound:.2%}",
-                f"{min(revenues) / bound:.2%} to {max(revenues) / bound:.2%}",
-                f"{expected_revenue(name, Optimized(name)) / bound:.2%}",
-                f"{optimum / bound:.2%}",
-                f"{fmean(revenues) / optimum:.1%}",
-                f"{fmean(seconds):.0f} s",
-            ]
-        )
-        print(*rows[-1], flush=True)
-    header = ["Instance", "Agent", "Mean", "Seeds", "`optimized`", "`dp`", "Of the DP", "Training"]
+    mean = fmean(float(row[3].rstrip("%")) for row in rows[: len(PAPER)])
+    rows.insert(len(PAPER), ["Mean of those twelve", "", "", f"{mean:.2f}%", "", "", ""])
+    header = [
+        "Instance",
+        "Agent",
+        "Of the LP",
+        "Of the DP",
+        "Of the best calendar",
+        "s.e.",
+        "Training",
+    ]
     publish("rl", header, rows, arguments.write)

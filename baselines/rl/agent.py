@@ -14,19 +14,30 @@ from gymnasium import spaces
 from calendar_env.actions import Actions, make_actions
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.files.text import parse_json, read_bytes
-from calendar_env.observations import observation_space
+from calendar_env.observations import MODES, observation_space, shown
 from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import as_offer
 from calendar_env.support import limits
-from calendar_env.support.arrays import Bools, Floats, share
-from calendar_env.support.errors import InputError, NotApplicableError, TooLargeError, one_of
+from calendar_env.support.arrays import Bools, Floats, Keys, share
+from calendar_env.support.errors import (
+    InputError,
+    NotApplicableError,
+    TooLargeError,
+    one_of,
+    require_extra,
+    whole_number,
+)
 from calendar_env.support.saving import PathLike, write_atomically
 from calendar_env.support.streams import uniforms
 from calendar_env.support.validation import check_format, inside
 
-FORMAT = 1
-ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
+FORMAT = 2  # which added `hold`, "history" and "elu"; an agent without them is saved as 1
+ACTIVATIONS: dict[str, Any] = {
+    "tanh": np.tanh,
+    "relu": lambda x: np.maximum(x, 0),
+    "elu": lambda x: np.maximum(x, np.expm1(np.minimum(x, 0))),
+}
 FILE_IN_FOLDER = "agent.zip"
 DITHER_KEY = np.zeros(1, dtype=np.uint64)
 NO_THEOREM = "a trained agent comes with no proof"
@@ -77,11 +88,33 @@ class Agent(Policy):
         super().__init__(instance)
         self._network, self.record = network, network.record
         self._trained_on = self.use_actions(self.record["actions"]).actions
+        self.hold, self.planner_help = self.record["hold"], self.record["planner_help"]
+        self._decided: tuple[int, Floats, Bools] | None = (
+            None  # the last step's period, stock, offers
+        )
+
+    def begin(self, keys: Keys) -> None:
+        self._decided = None
 
     def offers(self, stock: Floats, period: int) -> Bools:
-        time_left = np.full(len(stock), 1 - period / self.instance.periods)
-        observations = np.column_stack([share(stock, self.instance.stock), time_left])
-        return self._network.offers(self._trained_on, observations, stock > 0, period)
+        instance, step, last = self.instance, period // self.hold, self._decided
+        if last is None or last[1].shape != stock.shape or not 0 < period - last[0] <= self.hold:
+            last = -1, stock, np.zeros((len(stock), instance.n_products), dtype=bool)
+        if last[0] // self.hold == step:
+            return last[2]
+        time_left = np.full(len(stock), 1 - step * self.hold / instance.periods)
+        shares = np.column_stack([share(stock, instance.stock), time_left])
+        seen = shown(
+            self.record["observation"],
+            instance,
+            shares,
+            (last[1] - stock).clip(0),
+            last[2],
+            self.hold,
+        )
+        offers = self._network.offers(self._trained_on, seen, stock > 0, step * self.hold)
+        self._decided = period, stock.copy(), offers
+        return offers
 
 
 class CalendarAgent(StaticPolicy):
@@ -92,11 +125,12 @@ class CalendarAgent(StaticPolicy):
     def __init__(self, instance: Instance, network: Network) -> None:
         self.record, kind = network.record, network.record["actions"]
         actions, stocked = make_actions(instance, kind), instance.stock[None] > 0
-        calendar = [
+        self.hold, self.planner_help = self.record["hold"], self.record["planner_help"]
+        offers = [
             as_offer(network.offers(actions, [[1 - period / instance.periods]], stocked, period)[0])
-            for period in range(instance.periods)
+            for period in range(0, instance.periods, self.hold)
         ]
-        super().__init__(instance, calendar)
+        super().__init__(instance, [offers[t // self.hold] for t in range(instance.periods)])
         self.use_actions(kind)
 
 
@@ -121,7 +155,13 @@ def network_bytes(network: Network) -> bytes:
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         shapes = [weights.shape for weights, _ in network.layers]
-        document = {"format": FORMAT, "layers": shapes, **network.record}
+        record = network.record
+        newer = (
+            record["hold"] > 1
+            or record["observation"] == "history"
+            or record["activation"] == "elu"
+        )
+        document = {"format": FORMAT if newer else 1, "layers": shapes, **record}
         # A ZipInfo has a fixed date, so the same agent is always the same bytes.
         archive.writestr(zipfile.ZipInfo("agent.json"), json.dumps(document, indent=1))
         numbers = np.concatenate([part.ravel() for layer in network.layers for part in layer])
@@ -139,7 +179,7 @@ def parse_network(content: bytes) -> Network:
             if "policy.pth" in archive.namelist():
                 raise InputError(
                     "is Stable-Baselines3's own archive, whose pickles could run code; "
-                    "only agents saved by `calendar-env train` are loaded"
+                    "if you trust it, name it as sb3:PATH"
                 )
             if sum(entry.file_size for entry in archive.infolist()) > limits.FILE_BYTES:
                 raise TooLargeError(f"unpacks past the limit of {limits.FILE_BYTES >> 20} MiB")
@@ -157,7 +197,9 @@ def parse_network(content: bytes) -> Network:
         if len(numbers) or not layers or not finite or width != pairs * sum(record["action_sizes"]):
             raise InputError("weights.f32: does not hold the finite layers that agent.json lists")
         record["dithered"] = bool(record["dithered"])
-        one_of("observation", record["observation"], ["stock", "time"])
+        one_of("observation", record["observation"], MODES)
+        record["hold"] = whole_number("hold", record.get("hold", 1), 1)
+        record.setdefault("planner_help", None)
     except InputError:
         raise
     except (
@@ -191,3 +233,21 @@ def load_agent(instance: Source, path: PathLike) -> Agent | CalendarAgent:
                     f"{record[key]!s:.60}, and {instance.name!r} has {needed[key]!s:.60}"
                 )
     return as_policy(instance, network)
+
+
+def load_sb3_model(path: PathLike, hold: int = 1) -> Any:
+    """The network in a Stable-Baselines3 archive. Loading one runs the code in its pickles."""
+    require_extra("rl", "stable_baselines3")
+    from stable_baselines3.common.save_util import load_from_zip_file
+
+    content = io.BytesIO(read_bytes(path))
+    try:
+        data: Any
+        data, parameters, _ = load_from_zip_file(content, device="cpu")
+        spaces_of = data["observation_space"], data["action_space"]
+        model = data["policy_class"](*spaces_of, lr_schedule=lambda _: 0.0, **data["policy_kwargs"])
+        model.load_state_dict(parameters["policy"])
+    except Exception as error:  # unpickling may raise anything
+        raise InputError(f"{path}: is not a Stable-Baselines3 model: {error!r:.100}") from None
+    model.hold, model.guarantee_reason = whole_number("hold", hold, 1), NO_THEOREM
+    return model

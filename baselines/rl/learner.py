@@ -1,34 +1,43 @@
 """The part of training that touches Stable-Baselines3 and torch."""
 
-import io
-import pickle
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+import contextlib
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
-from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from baselines.rl.agent import Network
-from baselines.rl.vec_env import CalendarVecEnv
-from calendar_env.problem.instance import Instance
-from calendar_env.support.errors import InputError, real_number, whole_number
+from baselines.rl.agent import ACTIVATIONS, Network
+from baselines.rl.cloning import EXAMPLES, clone
+from baselines.rl.layers import AgainstPace, AllItemsAtOnce
+from baselines.rl.training_env import TrainingEnv
+from calendar_env.policy import Policy
+from calendar_env.problem.instance import Instance, without_rules
+from calendar_env.problem.truths import Truths
+from calendar_env.support.errors import InputError, one_of, real_number, require_extra, whole_number
 from calendar_env.support.options import check_options
-from calendar_env.support.saving import write_atomically
-from calendar_env.support.validation import check_format, inside
-from policies.lp.solution import lp_bound
+from calendar_env.vector import CalendarVectorEnv
+from policies.search.optimized import Optimized
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "a2c": A2C, "dqn": DQN}
-CHECKPOINT_FORMAT = 1
-REWARD_UNITS_PER_BOUND = 5
 FEWEST_UPDATES = 20
-PACE_GAIN = 4.0
-SHORT_SEASON, MOST_STAGGERED, PERIODS_PER_REWARD_UNIT = 60, 16, 4
+CLONE_RATE = 0.1  # of the learning rate, as larger steps undo a clone
+# A saved agent is plain layers, so these are all that can be honoured.
+POLICY_KWARGS = ["net_arch", "activation_fn", "ortho_init", "optimizer_class", "optimizer_kwargs"]
+
+
+class Tools(NamedTuple):
+    """What `train` hands on to Stable-Baselines3 as it is."""
+
+    callback: Any = None
+    tensorboard_log: Any = None
+    policy_kwargs: Any = None
+    device: Any = "cpu"
 
 
 class _BeforeRollouts(BaseCallback):
@@ -43,45 +52,84 @@ class _BeforeRollouts(BaseCallback):
         return True
 
 
-class _AgainstPace(BaseFeaturesExtractor):
-    """Each share of stock less the share of time, which is what decides a price; and the time.
+def _network_options(algorithm: str, hidden: Any, given: dict[str, Any]) -> dict[str, Any]:
+    options = {"net_arch": [whole_number("hidden", n, 1) for n in np.ravel(hidden)]} | given
+    taken = inspect.signature(ALGORITHMS[algorithm].policy_aliases["MlpPolicy"]).parameters
+    for key in given:
+        one_of(
+            "policy_kwargs: a key that a saved agent can honour",
+            key,
+            [k for k in POLICY_KWARGS if k in taken],
+        )
+    if (activation := given.get("activation_fn")) is not None:
+        name = str(getattr(activation, "__name__", activation)).lower()
+        one_of("policy_kwargs: activation_fn", name, ACTIVATIONS)
+        options["activation_fn"] = {
+            "tanh": torch.nn.Tanh,
+            "relu": torch.nn.ReLU,
+            "elu": torch.nn.ELU,
+        }[name]
+    return options | {"features_extractor_class": AgainstPace}
 
-    The map is fixed and affine, so it folds into the first layer of a saved agent.
-    """
 
-    def __init__(self, observation_space: Any) -> None:
-        size = observation_space.shape[0]
-        super().__init__(observation_space, size)
-        weights, biases = PACE_GAIN * torch.eye(size), torch.zeros(size)
-        weights[:, -1] = -PACE_GAIN
-        weights[-1, -1], biases[-1] = 2, -1
-        self.register_buffer("weights", weights)
-        self.register_buffer("biases", biases)
-
-    def forward(self, observations: Any) -> Any:
-        return observations @ self.weights.T + self.biases
+def _as_callback(given: Any) -> BaseCallback:
+    if not isinstance(given, BaseCallback) and (inspect.isclass(given) or not callable(given)):
+        raise InputError(f"callback: must be a BaseCallback or a function, got {given!r:.60}")
+    return given if isinstance(given, BaseCallback) else ConvertCallback(given)
 
 
-def _training_env(instance: Instance, envs: int, record: dict[str, Any]) -> CalendarVecEnv:
-    spaces, bound = (record["actions"], record["observation"]), lp_bound(instance) or 1.0
-    if instance.periods <= SHORT_SEASON:
-        return CalendarVecEnv(instance, envs, *spaces, bound / REWARD_UNITS_PER_BOUND)
-    # In a long season a period's reward must not drown in the critic's noise, and copies in step
-    # would show each update only a sliver of the season.
-    unit = PERIODS_PER_REWARD_UNIT * bound / instance.periods
-    groups = min(MOST_STAGGERED, -(-instance.periods // SHORT_SEASON))
-    return CalendarVecEnv(instance, envs, *spaces, unit, groups, shaped=True)
+def _checked_device(device: Any) -> Any:
+    """Stable-Baselines3 would fall back to the CPU in silence."""
+    try:
+        return device if device == "auto" else torch.ones(1, device=device).device
+    except (RuntimeError, AssertionError, TypeError, ImportError) as error:
+        raise InputError(f"device: {device!r} cannot be used here: {error!s:.100}") from None
+
+
+@contextlib.contextmanager
+def _quick_torch() -> Iterator[None]:
+    """One thread is quicker for small networks, and the same on every machine."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _array(tensor: Any) -> Any:
+    return tensor.detach().cpu().double().numpy()
 
 
 class Learner:
     """A model under training. `record` holds the settings, and identifies the run."""
 
-    def __init__(self, instance: Instance, record: dict[str, Any]) -> None:
-        self.record, algorithm = record, record["algorithm"]
+    def __init__(
+        self,
+        instance: Instance,
+        record: dict[str, Any],
+        truths: Truths = (),
+        tools: Tools | None = None,
+    ) -> None:
+        self.record, algorithm, tools = record, record["algorithm"], tools or Tools()
         options = dict(record["hyperparameters"])
         envs, hidden = whole_number("envs", options.pop("envs"), 1), options.pop("hidden")
         rate = real_number("learning_rate", options.pop("learning_rate"))
+        rate *= CLONE_RATE if record["start_from"] else 1
+        one_of("baseline", baseline := options.pop("baseline"), ["optimized", "none"])
         check_options(algorithm, ALGORITHMS[algorithm], options)
+        for key in options.keys() & {"policy", "env", "seed", "use_sde", "_init_setup_model"}:
+            if options.pop(key) is not False or key != "use_sde":
+                raise InputError(f"{algorithm}: {key!r} cannot be honoured, as train sets it")
+        if tools.tensorboard_log is not None:
+            require_extra("rl", "tensorboard")
+            options["tensorboard_log"] = str(tools.tensorboard_log)
+        options["policy_kwargs"] = _network_options(algorithm, hidden, tools.policy_kwargs or {})
+        stocks = instance.n_items * (record["observation"] != "time")
+        options["policy_kwargs"]["features_extractor_kwargs"] = {"items": stocks}
+        options["device"] = _checked_device(tools.device)
+        given = tools.callback if isinstance(tools.callback, list | tuple) else [tools.callback]
+        self._callbacks = [_as_callback(each) for each in given if each is not None]
         # A short run gets fewer copies, so that it still makes some updates.
         rollout = whole_number("n_steps", options.get("n_steps", 1), 1)
         envs = int(np.clip(record["steps"] // (FEWEST_UPDATES * rollout), 1, envs))
@@ -90,20 +138,19 @@ class Learner:
             while envs * rollout % batches:
                 batches -= 1
             options["batch_size"] = envs * rollout // batches
-        env = _training_env(instance, envs, record)
+        calendar = None if baseline == "none" else Optimized(without_rules(instance)).calendar
+        self._env = TrainingEnv(instance, envs, record, truths, calendar, bool(self._callbacks))
         self.model = ALGORITHMS[algorithm](
             "MlpPolicy",
-            env,
+            self._env,
             learning_rate=lambda remaining: rate * max(remaining, 0),
-            policy_kwargs={
-                "net_arch": [whole_number("hidden", n, 1) for n in np.ravel(hidden)],
-                "features_extractor_class": _AgainstPace,
-            },
             seed=record["seed"],
-            device="cpu",
             **options,
         )
-        self.model.set_logger(Logger(None, []))
+        if not (options.get("verbose") or options.get("tensorboard_log")):
+            self.model.set_logger(Logger(None, []))  # the usual one makes a folder
+        if record["actions"] == "multi-discrete" and not record["masked"]:
+            self.model.policy.action_dist = AllItemsAtOnce(record["action_sizes"])
         if record["actions"] != "discrete":
             self._start_within_shelf(instance)
 
@@ -114,7 +161,9 @@ class Learner:
             prices = np.bincount(instance.item_of)
             on = np.minimum(max(family.largest, 0.5) / instance.n_items, prices / (prices + 1))
             off = instance.first_product + np.arange(instance.n_items)
-            bias[off] = torch.tensor(np.log(prices * (1 - on) / on), dtype=bias.dtype)
+            bias[off] = torch.tensor(
+                np.log(prices * (1 - on) / on), dtype=bias.dtype, device=bias.device
+            )
         else:
             on = np.minimum(max(family.largest, 0.5) / instance.n_products, 0.5)
             bias[slice(1, None, 2) if self.record["masked"] else slice(None)] = np.log(
@@ -129,13 +178,22 @@ class Learner:
         # Each start meets customers of its own, far from the seeds that people evaluate with.
         seed = np.random.SeedSequence([self.record["seed"], self.steps]).generate_state(1)[0]
         self.model.env.seed(2**40 + (int(seed) << 20))
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)  # quicker for small networks, and the same on every machine
-        try:
-            remaining = max(0, self.record["steps"] - self.steps)
-            self.model.learn(remaining, _BeforeRollouts(before_rollouts), reset_num_timesteps=False)
-        finally:
-            torch.set_num_threads(threads)
+        callbacks = [_BeforeRollouts(before_rollouts), *self._callbacks]
+        with _quick_torch():
+            self.model.learn(
+                max(0, self.record["steps"] - self.steps), callbacks, reset_num_timesteps=False
+            )
+        self.model.logger.dump(self.steps)
+
+    def clone(self, teacher: Policy) -> None:
+        native, record = self._env.env, self.record
+        copies = max(16, EXAMPLES * native.hold // native.instance.periods)
+        spaces = record["actions"], record["observation"]
+        env = CalendarVectorEnv(
+            copies, native.instance, *spaces, truth=self._env.truths or None, hold=native.hold
+        )
+        with _quick_torch():
+            clone(self.model.policy, env, teacher, record["seed"])
 
     def networks(self) -> list[Network]:
         """A copy of the layers that choose actions, in each way that they can be played."""
@@ -146,45 +204,22 @@ class Learner:
             modules = [*policy.mlp_extractor.policy_net, policy.action_net]
             inputs = policy.features_extractor
         layers = [
-            (module.weight.detach().double().numpy(), module.bias.detach().double().numpy())
+            (_array(module.weight), _array(module.bias))
             for module in modules
             if isinstance(module, torch.nn.Linear)
         ]
         weights, biases = layers[0]
-        layers[0] = (weights @ inputs.weights.numpy(), biases + weights @ inputs.biases.numpy())
+        layers[0] = (weights @ _array(inputs.weights), biases + weights @ _array(inputs.biases))
         activation = policy.activation_fn.__name__.lower()
         record = self.record | {"activation": activation, "trained_steps": self.steps}
         ways = [False] if self.record["algorithm"] == "dqn" else [False, True]
         return [Network(layers, record | {"dithered": dithered}) for dithered in ways]
 
-    def save_checkpoint(self, path: Path, history: dict[str, Any]) -> None:
-        content = io.BytesIO()
-        state = {"format": CHECKPOINT_FORMAT, "record": self.record, "steps": self.steps}
-        torch.save(state | {"parameters": self.model.get_parameters(), "history": history}, content)
-        write_atomically(path, content.getvalue())
+    def state(self) -> dict[str, Any]:
+        parameters = self.model.get_parameters()
+        return {"record": self.record, "steps": self.steps, "parameters": parameters}
 
-    def load_checkpoint(self, path: Path) -> dict[str, Any]:
-        """Go on from a checkpoint of this very run, and return the history saved with it."""
-        with inside(path):
-            try:
-                state = torch.load(path, weights_only=True)
-                check_format(state["format"], CHECKPOINT_FORMAT)
-            except (
-                RuntimeError,
-                pickle.UnpicklingError,
-                EOFError,
-                LookupError,
-                TypeError,
-                OSError,
-            ):
-                raise InputError("is not a whole checkpoint; delete it to start afresh") from None
-            settings = [key for key in self.record if key not in ("versions", "instance")]
-            if changed := [key for key in settings if state["record"].get(key) != self.record[key]]:
-                raise InputError(
-                    f"is from an unfinished run with another {changed[0]}; repeat that run's "
-                    f"command to finish it, or delete the file to start afresh"
-                )
+    def resume(self, state: dict[str, Any]) -> None:
         self.model.set_parameters(state["parameters"])
         self.model.num_timesteps = state["steps"]
         self.model.set_random_seed((self.record["seed"] + state["steps"]) % 2**32)
-        return state["history"]

@@ -1,38 +1,33 @@
 """Train an agent: with evaluation along the way, checkpoints, and a learning curve."""
 
-import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from importlib import resources
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
-from baselines.dp.program import affordable_optimum
 from baselines.rl.agent import (
+    Network,
     agent_file,
     as_policy,
-    describe_spaces,
     network_bytes,
     parse_network,
     save_network,
 )
-from calendar_env.actions import make_actions
-from calendar_env.evaluation.sampling import evaluate
-from calendar_env.files.loading import Source, load_instance
-from calendar_env.policy import Policy
+from baselines.rl.curve import draw_curve
+from baselines.rl.settings import describe_help, make_record
+from calendar_env.evaluation.sampling import Evaluation, simulate, standard_error
+from calendar_env.files.loading import Source, Truth, load_instance, load_truths
+from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.problem.instance import Instance
-from calendar_env.problem.schema import fingerprint
-from calendar_env.support.errors import NotApplicableError, one_of, require_extra, whole_number
-from calendar_env.support.plotting import COLOURS, drawing, printable, save_picture
+from calendar_env.problem.truths import Truths, at_levels, checked_error
+from calendar_env.support.errors import InputError, require_extra
 from calendar_env.support.saving import PathLike
-from calendar_env.support.versions import library_versions
 from policies.lp.solution import lp_bound
-from policies.search.optimized import Optimized
-from policies.values.comparing import revenue_measure
 
 EVALUATIONS = 20
-# Training, choosing the best snapshot and the final score each meet different customers.
-VALIDATION_SEED, TEST_SEED = 2**60, 2**60 + 1
+# Training, comparing snapshots, the last choice and the final score each meet different customers.
+VALIDATION_SEED, TEST_SEED, CHOICE_SEED = 2**60, 2**60 + 1, 2**60 + 2
 VALIDATION_WORK, TEST_WORK = 300_000, 12_000_000  # periods times products
 
 
@@ -59,6 +54,8 @@ def make_sb3_env(
     actions: str = "auto",
     observation: str = "stock",
     reward_unit: float = 1.0,
+    truth: Truth = None,
+    hold: int = 1,
 ) -> Any:
     """A Stable-Baselines3 `VecEnv` over the native vector env, with masks and episode statistics.
 
@@ -67,7 +64,7 @@ def make_sb3_env(
     require_extra("rl", "stable_baselines3")
     from baselines.rl.vec_env import CalendarVecEnv
 
-    return CalendarVecEnv(instance, num_envs, actions, observation, reward_unit)
+    return CalendarVecEnv(instance, num_envs, actions, observation, reward_unit, truth, hold)
 
 
 def companion_file(out: PathLike, ending: str) -> Path:
@@ -86,6 +83,14 @@ def train(
     actions: str = "auto",
     hyperparameters: dict[str, Any] | None = None,
     progress: Callable[[int, int], object] | None = None,
+    start_from: Any = None,
+    hold: int | None = None,
+    truth: Truth = None,
+    forecast_error: float | None = None,
+    callback: Any = None,
+    tensorboard_log: PathLike | None = None,
+    policy_kwargs: dict[str, Any] | None = None,
+    device: Any = "cpu",
 ) -> Training:
     """Train "ppo", "maskable-ppo", "a2c" or "dqn". The same seed trains the same agent.
 
@@ -95,33 +100,64 @@ def train(
         observation: "time" hides the stock, so that the agent can only learn a static calendar.
         hyperparameters: Replace the defaults in `hyperparameters.toml`.
         progress: Called with the count of steps done, and their total.
+        start_from: A `Policy` or a calendar to clone first. The result is never below the clone.
+        hold: The periods for which a step keeps its offer. By default 1, but a store with a long
+            season is given about 52 steps.
+        truth: With `forecast_error`, what to train and score in, as in `benchmark`.
+        callback: With the arguments after it, as in Stable-Baselines3.
     """
     require_extra("rl", "stable_baselines3", "sb3_contrib")
-    instance = load_instance(instance)
-    record = _record(algorithm, instance, steps, seed, observation, actions, hyperparameters or {})
-    from baselines.rl.learner import Learner
+    from baselines.rl.checkpoints import load_checkpoint, save_checkpoint
+    from baselines.rl.learner import Learner, Tools
 
-    learner = Learner(instance, record)
-    checkpoint = None if out is None else companion_file(out, ".checkpoint")
-    history: dict[str, Any] = {"curve": [], "best": b""}
+    instance, chosen = load_instance(instance), dict(hyperparameters or {})
+    given = Tools(callback, tensorboard_log, policy_kwargs, device)
+    tools = Tools(*(chosen.pop(key, value) for key, value in given._asdict().items()))
+    truths, teacher = _truths(instance, truth, forecast_error), _teacher(instance, start_from)
+    record = make_record(
+        algorithm,
+        instance,
+        steps,
+        seed,
+        observation,
+        actions,
+        chosen,
+        hold,
+        truths,
+        teacher,
+        tools.policy_kwargs,
+    )
+    checkpoint, state = None if out is None else companion_file(out, ".checkpoint"), None
     if checkpoint is not None and checkpoint.exists():
-        history = learner.load_checkpoint(checkpoint)
+        state = load_checkpoint(checkpoint, record, {"hyperparameters": chosen, "hold": hold})
+        record = state["record"]
+    learner = Learner(instance, record | {"planner_help": describe_help(record)}, truths, tools)
+    history: dict[str, Any] = {"curve": [], "best": b""} if state is None else state["history"]
+    if state is not None:
+        learner.resume(state)
+    elif teacher is not None:
+        learner.clone(teacher)
 
-    def save_checkpoint() -> None:
+    def score(network: Network, work: float, fewest: int, seed: int) -> Evaluation:
+        episodes = max(fewest, min(100_000, int(work) // (instance.periods * instance.n_products)))
+        return simulate(instance, as_policy(instance, network), episodes, seed, None, truths)
+
+    def save() -> None:
         if checkpoint is not None:
-            learner.save_checkpoint(checkpoint, history)
+            save_checkpoint(checkpoint, learner.state() | {"history": history})
 
-    def take_snapshot() -> None:
-        episodes = _episodes(instance, VALIDATION_WORK, 24)
+    def take_snapshot() -> Network:
         scored = [
-            (evaluate(instance, as_policy(instance, network), episodes, VALIDATION_SEED), network)
-            for network in learner.networks()
+            (score(each, VALIDATION_WORK, 24, VALIDATION_SEED), each) for each in learner.networks()
         ]
-        score, network = max(scored, key=lambda pair: pair[0].mean)
-        if all(score.mean >= mean for _, mean, _ in history["curve"]):
+        found, network = max(scored, key=lambda pair: pair[0].mean)
+        if all(found.mean >= mean for _, mean, _ in history["curve"]):
             history["best"] = network_bytes(network)
-        history["curve"].append((learner.steps, score.mean, score.stderr))
-        save_checkpoint()
+        if teacher is not None:
+            history.setdefault("clone", history["best"])
+        history["curve"].append((learner.steps, found.mean, found.stderr))
+        save()
+        return network
 
     def before_rollouts() -> None:
         if not history["curve"] or learner.steps >= history["curve"][-1][0] + steps / EVALUATIONS:
@@ -132,79 +168,52 @@ def train(
     try:
         learner.learn(before_rollouts)
     except KeyboardInterrupt:
-        save_checkpoint()
+        save()
         raise
     take_snapshot()
-    best = parse_network(history["best"])
-    best.record["curve"] = history["curve"]
-    policy = as_policy(instance, best)
-    score = evaluate(instance, policy, _episodes(instance, TEST_WORK, 200), TEST_SEED)
-    training = Training(policy, score.mean, score.stderr, lp_bound(instance), history["curve"])
+    best = _choose(
+        [history["best"], *map(network_bytes, learner.networks())],
+        history.get("clone"),
+        lambda network: score(network, min(4 * steps, TEST_WORK / 2), 200, CHOICE_SEED),
+    )
+    best.record["curve"], final = history["curve"], score(best, TEST_WORK, 200, TEST_SEED)
+    bound = fmean(map(lp_bound, truths or [instance]))
+    training = Training(
+        as_policy(instance, best), final.mean, final.stderr, bound, history["curve"]
+    )
     if out is not None and checkpoint is not None:
         save_network(best, out)
         checkpoint.unlink()
-        _draw_curve(instance, algorithm, training, companion_file(out, ".curve.png"))
+        draw_curve(instance, truths, algorithm, training.curve, companion_file(out, ".curve.png"))
     return training
 
 
-def _episodes(instance: Instance, work: int, fewest: int) -> int:
-    return max(fewest, min(100_000, work // (instance.periods * instance.n_products)))
+def _choose(
+    finalists: list[bytes], clone: bytes | None, score: Callable[[Network], Evaluation]
+) -> Network:
+    """The best on fresh customers. A clone gives way only to one that is clearly better."""
+    scored = [(score(network), network) for network in map(parse_network, dict.fromkeys(finalists))]
+    found, best = max(scored, key=lambda pair: pair[0].mean)
+    if clone is None:
+        return best
+    gains = found.revenues - score(parse_network(clone)).revenues
+    return best if gains.mean() > 3 * standard_error(gains) else parse_network(clone)
 
 
-def _record(
-    algorithm: str,
-    instance: Instance,
-    steps: int,
-    seed: int,
-    observation: str,
-    actions: str,
-    hyperparameters: dict[str, Any],
-) -> dict[str, Any]:
-    defaults = tomllib.loads(
-        resources.files(__package__).joinpath("hyperparameters.toml").read_text()
-    )
-    one_of("algorithm", algorithm, defaults)
-    actions = make_actions(instance, actions).kind
-    if algorithm == "dqn" and actions != "discrete":
-        raise NotApplicableError(
-            f"dqn needs a discrete action space, and this one is {actions}; "
-            f"use ppo, maskable-ppo or a2c"
+def _truths(instance: Instance, truth: Truth, error: float | None) -> Truths:
+    if truth is not None and error is not None:
+        raise InputError("give only one of truth and forecast_error")
+    if error is not None and checked_error(instance, error, "forecast_error"):
+        return at_levels(instance, float(error))
+    return load_truths(instance, truth)
+
+
+def _teacher(instance: Instance, start_from: Any) -> Policy | None:
+    if start_from is None or isinstance(start_from, Policy):
+        return start_from
+    if not isinstance(start_from, list | tuple):
+        raise InputError(
+            f"start_from: must be a calendar or a Policy, such as calendar_zoo.make_policy gives, "
+            f"got {start_from!r:.60}"
         )
-    return {
-        "algorithm": algorithm,
-        "steps": whole_number("steps", steps, 1, 10**12),
-        "seed": whole_number("seed", seed, 0, 2**32 - 1),
-        "hyperparameters": defaults[algorithm] | hyperparameters,
-        "observation": observation,
-        "actions": actions,
-        "masked": algorithm == "maskable-ppo",
-        **describe_spaces(instance, actions, observation),
-        "instance": instance.name,
-        "fingerprint": fingerprint(instance),
-        "versions": library_versions("torch", "stable-baselines3", "sb3-contrib"),
-    }
-
-
-def _draw_curve(instance: Instance, algorithm: str, training: Training, path: Path) -> None:
-    optimum = affordable_optimum(instance)
-    references = {
-        "LP bound": training.lp_bound,
-        "DP": None if optimum is None else optimum.value,
-        "best calendar": revenue_measure(instance)(Optimized(instance).calendar),
-    }
-    steps, means, errors = zip(*training.curve, strict=True)
-    with drawing(7, 4) as figure:
-        axes = figure.subplots()
-        margins = [1.96 * error for error in errors]
-        axes.errorbar(
-            steps, means, margins, marker="o", markersize=3, label=f"{algorithm}, 95% interval"
-        )
-        for (name, value), colour, dashes in zip(
-            references.items(), COLOURS[1:], [":", "--", "-."], strict=False
-        ):
-            if value is not None:
-                axes.axhline(value, color=colour, linestyle=dashes, label=name)
-        axes.set(xlabel="Training steps", ylabel="Mean revenue", title=printable(instance.name, 70))
-        axes.xaxis.set_major_formatter("{x:,.0f}")
-        axes.legend(loc="lower right")
-        save_picture(figure, path)
+    return StaticPolicy(instance, start_from)

@@ -1,6 +1,7 @@
 """The native vector env behind Stable-Baselines3's own `VecEnv` interface."""
 
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,23 +9,31 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source, Truth, load_instance, load_truths
+from calendar_env.support.arrays import Bools, Floats
 from calendar_env.support.errors import InputError, real_number, whole_number
 from calendar_env.vector import CalendarVectorEnv
 
+KEYS = ("sales", "lost_demand", "stock", "offer", "trimmed")
 
-def _one_info_each(batch: dict[str, Any]) -> list[dict[str, Any]]:
-    columns = {key: each for key, each in batch.get("final_info", batch).items() if key[0] != "_"}
-    if "final_obs" in batch:
-        columns["terminal_observation"] = batch["final_obs"]
+
+def one_info_each(batch: dict[str, Any]) -> list[dict[str, Any]]:
+    *arrays, counts = (batch[key] for key in KEYS)
     return [
-        dict(zip(columns, row, strict=True)) | {"TimeLimit.truncated": False}
-        for row in zip(*columns.values(), strict=True)
+        {
+            "sales": sales,
+            "lost_demand": lost,
+            "stock": stock,
+            "offer": offer,
+            "trimmed": trimmed,
+            "TimeLimit.truncated": False,
+        }
+        for sales, lost, stock, offer, trimmed in zip(*arrays, counts.tolist(), strict=True)
     ]
 
 
 class CalendarVecEnv(VecEnv):
-    """See `make_sb3_env`."""
+    """See `make_sb3_env`. The copies come in `groups`, each of which runs in step."""
 
     def __init__(
         self,
@@ -33,57 +42,42 @@ class CalendarVecEnv(VecEnv):
         actions: str,
         observation: str,
         reward_unit: float,
-        staggered: int = 1,
-        shaped: bool = False,
+        truth: Truth = None,
+        hold: int = 1,
+        groups: int = 1,
     ) -> None:
-        """The last two are for training on long seasons.
-
-        With `staggered` groups of copies, each begins its first episode at another period. `shaped`
-        moves reward in time, without changing an episode's total but for a constant.
-        """
-        instance = load_instance(instance)
-        self._groups = np.array_split(
-            np.arange(whole_number("num_envs", num_envs, 1, 10**7)), min(staggered, num_envs)
+        instance, copies = load_instance(instance), whole_number("num_envs", num_envs, 1, 10**7)
+        self.truths = load_truths(instance, truth)
+        self.groups = np.array_split(np.arange(copies), min(groups, copies))
+        settings: Any = (
+            actions,
+            observation,
+            AutoresetMode.SAME_STEP,
+            None,
+            self.truths or None,
+            hold,
         )
-        self._envs = [
-            CalendarVectorEnv(len(group), instance, actions, observation, AutoresetMode.SAME_STEP)
-            for group in self._groups
-        ]
-        self.env, self._shaped = self._envs[0], shaped
-        self._mean_prices = instance.by_item(instance.unit_profits) / np.bincount(instance.item_of)
+        self.natives = [CalendarVectorEnv(len(group), instance, *settings) for group in self.groups]
+        self.env = self.natives[0]
         self._reward_unit = real_number("reward_unit", reward_unit, 1e-300)
-        self._revenues, self._started = np.zeros(num_envs), time.monotonic()
-        super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
+        self._revenues, self._started = np.zeros(copies), time.monotonic()
+        self._attributes: dict[tuple[str, int], Any] = {}
+        super().__init__(copies, self.env.single_observation_space, self.env.single_action_space)
 
     def reset(self) -> Any:
         parts, self.reset_infos, self._revenues[:] = [], [], 0
-        for number, (env, group) in enumerate(zip(self._envs, self._groups, strict=True)):
-            seeds: Any = None if self._seeds[0] is None else [self._seeds[copy] for copy in group]
-            observations, info = env.reset(seed=seeds)
-            env.action_space.seed(seeds and seeds[0])
-            for _ in range(env.instance.periods * number // len(self._envs)):
-                observations, revenues, _, _, info = env.step(self._random_actions(env))
-                self._revenues[group] += revenues
+        for env, group in zip(self.natives, self.groups, strict=True):
+            own = [self._options[copy] for copy in group]
+            options = {key: value for each in own for key, value in each.items()}
+            if "stock" in options:
+                full = env.instance.stock
+                options["stock"] = [0 * full + each.get("stock", full) for each in own]
+            observations, info = env.reset(seed=[self._seeds[k] for k in group], options=options)
             parts.append(observations)
-            self.reset_infos += [{"stock": stock} for stock in info["stock"]]
+            self.reset_infos += one_info_each(info)
         self._reset_seeds()
-        self._potential = self._worth_of_stock()
+        self._reset_options()
         return np.concatenate(parts)
-
-    def _random_actions(self, env: CalendarVectorEnv) -> Any:
-        """Of what is in stock, so that even these respect the masks."""
-        actions = env.actions
-        offers = actions.offers(actions.decode(env.action_space.sample(), env.num_envs))
-        return actions.encode(offers & (env.observe()[:, :-1] > 0)[:, env.instance.item_of])
-
-    def _worth_of_stock(self) -> Any:
-        """Stock up to the share of time left, at its mean price. It uses nothing of the demand."""
-        if not self._shaped:
-            return np.zeros(self.num_envs)
-        shares = np.concatenate([env.observe() for env in self._envs])
-        return np.minimum(shares[:, :-1], shares[:, -1:]) @ (
-            self._mean_prices * self.env.instance.stock
-        )
 
     def step_async(self, actions: Any) -> None:
         self._actions = np.asarray(actions)
@@ -93,51 +87,70 @@ class CalendarVecEnv(VecEnv):
             raise InputError(
                 f"action: needs one per copy ({self.num_envs}), got {len(self._actions)}"
             )
-        steps = [
-            env.step(self._actions[group])
-            for env, group in zip(self._envs, self._groups, strict=True)
-        ]
-        observations, revenues, ended = (
+        steps = [self.step_group(k, self._actions[group]) for k, group in enumerate(self.groups)]
+        observations, rewards, ended = (
             np.concatenate([step[k] for step in steps]) for k in range(3)
         )
-        self._revenues += revenues
-        infos = [info for step in steps for info in _one_info_each(step[4])]
-        for copy in np.flatnonzero(ended):
-            seconds, length = time.monotonic() - self._started, self.env.instance.periods
-            infos[copy]["episode"] = {"r": float(self._revenues[copy]), "l": length, "t": seconds}
-        self._revenues[ended] = 0
-        before, self._potential = self._potential, self._worth_of_stock()
-        rewards = revenues + np.where(ended, 0, self._potential) - before
-        return observations, (rewards / self._reward_unit).astype(np.float32), ended, infos
+        infos = [info for step in steps for info in step[3]]
+        return observations, np.divide(rewards, self._reward_unit).astype(np.float32), ended, infos
+
+    def step_group(self, number: int, actions: Any) -> tuple[Any, Floats, Bools, list[Any]]:
+        env, group = self.natives[number], self.groups[number]
+        observations, revenues, ended, _, batch = env.step(actions)
+        self._revenues[group] += revenues
+        infos = self.infos(batch.get("final_info", batch))
+        if ended[0]:
+            seconds, length = time.monotonic() - self._started, -(-env.instance.periods // env.hold)
+            totals, self._revenues[group] = self._revenues[group].tolist(), 0
+            for info, last, total in zip(infos, batch["final_obs"], totals, strict=True):
+                info["terminal_observation"] = last
+                info["episode"] = {"r": total, "l": length, "t": seconds}
+            self.reset_infos[group[0] : group[-1] + 1] = self.infos(batch)
+        return observations, revenues, ended, infos
+
+    def infos(self, batch: dict[str, Any]) -> list[dict[str, Any]]:
+        return one_info_each(batch)
 
     def action_masks(self) -> Any:
-        return np.concatenate([env.action_masks() for env in self._envs])
+        return np.concatenate([env.action_masks() for env in self.natives])
 
     def env_method(
         self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any
     ) -> list[Any]:
-        if method_name != "action_masks":
+        if method_name not in ("action_masks", "action_mask"):
             raise AttributeError(
                 f"the copies are one env, and offer action_masks, not {method_name}"
             )
-        return list(self.action_masks()[list(self._get_indices(indices))])
+        masks = list(self.action_masks()[list(self._get_indices(indices))])
+        return (
+            masks if method_name == "action_masks" else [*map(self.env.actions.for_sampling, masks)]
+        )
+
+    def _attribute(self, name: str, copy: int) -> Any:
+        if (name, copy) in self._attributes:
+            return self._attributes[name, copy]
+        if name in ("action_masks", "action_mask"):
+            return partial(self._own_mask, name, copy)
+        return getattr(
+            self.env, f"single_{name}" if name in ("action_space", "observation_space") else name
+        )
+
+    def _own_mask(self, name: str, copy: int) -> Any:
+        return self.env_method(name, indices=copy)[0]
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        name = (
-            f"single_{attr_name}"
-            if attr_name in ("action_space", "observation_space")
-            else attr_name
-        )
-        return [getattr(self.env, name) for _ in self._get_indices(indices)]
+        return [self._attribute(attr_name, k % self.num_envs) for k in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        for env in self._envs:
-            setattr(env, attr_name, value)
+        """As on a wrapper of each copy: it can be read back, and changes no dynamics."""
+        self._attributes |= {
+            (attr_name, k % self.num_envs): value for k in self._get_indices(indices)
+        }
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
         # This env reports episodes as Monitor does, and that is what callers ask about.
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def close(self) -> None:
-        for env in self._envs:
+        for env in self.natives:
             env.close()

@@ -19,7 +19,6 @@ import baselines
 import calendar_env
 import policies
 from baselines.dp.program import affordable_optimum
-from baselines.rl.agent import agent_file
 from calendar_env.evaluation.rollouts import schedule_of
 from calendar_env.evaluation.rules import first_break_in_play
 from calendar_env.evaluation.sampling import StockPaths, simulate
@@ -37,7 +36,7 @@ from calendar_zoo import user_code
 from calendar_zoo.benchmarks.computed import computed_revenue
 from calendar_zoo.plans.figures import total_band
 from calendar_zoo.plans.planning import bound_notes
-from calendar_zoo.registry import kind_of, make_policy
+from calendar_zoo.registry import file_of, kind_of, make_policy
 from policies.offers.best import best_offers
 
 FORMAT = 1
@@ -90,7 +89,7 @@ def _file_digest(name: str) -> str | None:
     kind = kind_of(name)
     if kind == "built-in":
         return ""
-    path = user_code.source_file(name) if kind == "code" else agent_file(name)
+    path = user_code.source_file(name) if kind == "code" else file_of(name)
     return None if path is None else hashlib.sha256(read_bytes(path)).hexdigest()
 
 

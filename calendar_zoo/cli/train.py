@@ -16,12 +16,25 @@ def command(
     seed: Annotated[int, Option(help="The same seed trains the same agent.")] = 0,
     out: Annotated[Path, Option(help="Where to save the agent.")] = Path("agent.zip"),
     observation: Annotated[
-        str, Option(help="stock, or time to learn a static calendar.")
+        str, Option(help="stock, history to add recent sales, or time to learn a calendar.")
     ] = "stock",
     actions: Annotated[
         str, Option(help="auto, discrete, multi-discrete or multi-binary.")
     ] = "auto",
     as_json: terminal.JsonOption = False,
+    start_from: Annotated[
+        str | None, Option(help="A policy to clone first, such as optimized.")
+    ] = None,
+    hold: Annotated[
+        int | None,
+        Option(help="Periods that a step keeps its offer. [default: 1, or more in a long store]"),
+    ] = None,
+    truth: terminal.TruthOption = None,
+    forecast_error: Annotated[
+        float | None, Option(help="Let the level of demand be off by this much.")
+    ] = None,
+    tensorboard_log: Annotated[Path | None, Option(help="A folder for TensorBoard's logs.")] = None,
+    device: Annotated[str, Option(help="Where torch trains.")] = "cpu",
 ) -> None:
     """Train a reinforcement-learning agent. Needs the rl extra.
 
@@ -29,17 +42,19 @@ def command(
     """
     with terminal.plain_errors("Run the same command to go on from the checkpoint."):
         from baselines.rl.training import companion_file, train
+        from calendar_env.files.loading import load_instance
         from calendar_env.support.options import split_options
         from calendar_env.support.plotting import amount
         from calendar_zoo.plans.planning import ratio_of
+        from calendar_zoo.registry import make_policy
 
-        name, hyperparameters = split_options(algorithm)
+        (name, hyperparameters), instance = split_options(algorithm), load_instance(source)
         if companion_file(out, ".checkpoint").exists():
             terminal.say(f"Resuming from {companion_file(out, '.checkpoint')}", error=True)
         with terminal.working("Training") as progress:
             result = train(
                 name,
-                source,
+                instance,
                 steps,
                 seed,
                 out,
@@ -47,6 +62,12 @@ def command(
                 actions=actions,
                 hyperparameters=hyperparameters,
                 progress=progress,
+                start_from=start_from and make_policy(start_from, instance),
+                hold=hold,
+                truth=truth or None,
+                forecast_error=forecast_error,
+                tensorboard_log=tensorboard_log,
+                device=device,
             )
         ratio = ratio_of(result.revenue, result.lp_bound)
         if as_json:

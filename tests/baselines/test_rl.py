@@ -107,14 +107,15 @@ def test_a_reloaded_agent_takes_the_same_actions_without_torch(saved):
 def test_our_copy_of_the_network_acts_as_sb3s_does(algorithm, actions):
     from baselines.rl.agent import as_policy
     from baselines.rl.learner import Learner
-    from baselines.rl.training import _record
+    from baselines.rl.settings import make_record
 
     instance = ce.load_instance(STUDY)
     if algorithm == "dqn" and actions != "discrete":
         with pytest.raises(ce.NotApplicableError, match="dqn needs a discrete action space"):
             train(algorithm, instance, 100, actions=actions)
         return
-    learner = Learner(instance, _record(algorithm, instance, 200, 0, "stock", actions, {}))
+    record = make_record(algorithm, instance, 200, 0, "stock", actions, {})
+    learner = Learner(instance, record | {"planner_help": None})
     learner.learn(lambda: None)
     agent, seen = as_policy(instance, learner.networks()[0]), OBSERVATIONS[OBSERVATIONS[:, 3] > 0]
     masks = {"action_masks": agent.actions.masks(seen[:, :3] > 0)} if "mask" in algorithm else {}
@@ -137,8 +138,9 @@ def test_a_masked_agent_never_offers_what_is_sold_out(actions, tmp_path, monkeyp
 
     with monkeypatch.context() as patch:
         patch.setattr(Market, "step", watched)
-        patch.setattr("baselines.rl.training._draw_curve", lambda *_: None)
-        train("maskable-ppo", instance, 1000, out=tmp_path / "m.zip", actions=actions)
+        patch.setattr("baselines.rl.training.draw_curve", lambda *_: None)
+        options = {"actions": actions, "hyperparameters": {"baseline": "none"}}
+        train("maskable-ppo", instance, 1000, out=tmp_path / "m.zip", **options)
         ce.evaluate(instance, load_agent(instance, tmp_path / "m.zip"), 500)
     assert any(sold_out)
 
@@ -193,3 +195,163 @@ def test_the_train_command_on_a_long_season(tmp_path):
     again = ce.evaluate(name, make_policy(tmp_path / "a", name), 2000)
     assert abs(again.mean - scores["revenue"]) < 4 * (again.stderr + scores["stderr"])
     assert "did you mean 'ent_coef'" in invoke("train", "ppo:entcoef=0", name).stderr
+
+
+def test_the_vec_env_keeps_each_copy_s_attributes_options_and_masks():
+    envs = make_sb3_env("two_prices", 3)
+    envs.set_attr("tag", "all")
+    envs.set_attr("tag", "mine", indices=1)
+    assert envs.get_attr("tag") == ["all", "mine", "all"]
+    envs.set_options([{}, {"stock": 0}, {}])
+    assert envs.reset()[:, 0].tolist() == [1, 0, 1]
+    masks = [own().tolist() for own in envs.get_attr("action_masks")]
+    assert masks == [[True] * 3, [True, False, False], [True] * 3]
+    assert envs.reset()[:, 0].tolist() == [1, 1, 1]
+
+
+@pytest.mark.parametrize(
+    "name", ["markdown", "store:items=3:weeks=4:demand=crowd:substitution=dynamic"]
+)
+def test_the_baseline_changes_no_difference_between_policies(name):
+    from baselines.rl.training_env import TrainingEnv
+
+    instance, record = (
+        ce.load_instance(name),
+        {"actions": "discrete", "observation": "stock", "hold": 2},
+    )
+    calendar, truths = make_policy("myopic", instance).calendar, ce.misforecast(instance, 0.3)
+
+    def totals(action, baseline):
+        envs = TrainingEnv(instance, 3000, record, tuple(truths), baseline, False)
+        envs.seed(1), envs.reset()
+        return sum(envs.step(np.full(3000, action))[1] for _ in range(instance.periods // 2))
+
+    gaps = (totals(1, calendar) - totals(3, calendar)) - (totals(1, None) - totals(3, None))
+    assert abs(gaps.mean()) < 4 * gaps.std() / 3000**0.5 + 1e-5
+
+
+def test_our_distribution_over_items_is_sb3s():
+    import torch
+    from stable_baselines3.common.distributions import MultiCategoricalDistribution
+
+    from baselines.rl.layers import AllItemsAtOnce
+
+    torch.manual_seed(0)
+    logits = torch.randn(1, 9).repeat(20_000, 1)
+    ours, theirs = (
+        kind([2, 4, 3]).proba_distribution(logits)
+        for kind in (AllItemsAtOnce, MultiCategoricalDistribution)
+    )
+    drawn = ours.sample()
+    assert torch.allclose(ours.log_prob(drawn), theirs.log_prob(drawn), atol=1e-5)
+    assert torch.allclose(ours.entropy(), theirs.entropy(), atol=1e-5)
+    assert torch.equal(ours.mode(), theirs.mode())
+    assert drawn[:, 1].bincount() / 20_000 == pytest.approx(logits[0, 2:6].softmax(0), abs=0.015)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
+def test_training_never_ends_below_the_clone_and_says_what_help_it_had(algorithm, tmp_path):
+    reckless, out = f"{algorithm}:learning_rate=5:batch_size=64", tmp_path / "a.zip"
+    scores = json_of(
+        "train", reckless, "markdown", "--steps", 2000, "--start-from", "optimized", "--out", out
+    )
+    agent, best = json_of("benchmark", "markdown", "--policies", f"{out},optimized")["results"]
+    assert min(scores["revenue"], agent["revenue"]) > 0.995 * best["revenue"]
+    assert (
+        "clone of Optimized"
+        in agent["planner_help"]
+        == load_agent("markdown", out).record["planner_help"]
+    )
+
+
+def test_an_agent_with_history_and_hold_plays_as_it_was_trained(tmp_path):
+    options = {"observation": "history", "hold": 5}
+    train("ppo", "markdown", 3000, out=tmp_path / "a.zip", forecast_error=0.4, **options)
+    agent, env = load_agent("markdown", tmp_path / "a.zip"), ce.CalendarEnv("markdown", **options)
+    assert json.loads(zipfile.ZipFile(tmp_path / "a.zip").read("agent.json"))["format"] == 2
+    assert play(env, lambda seen, _: agent.act(seen), 20) == pytest.approx(
+        ce.evaluate("markdown", agent, 20).revenues
+    )
+
+
+def play(env, choose, episodes):
+    totals = np.zeros(episodes)
+    for episode in range(episodes):
+        (seen, _), done, first = env.reset(seed=None if episode else 0), False, True
+        while not done:
+            seen, revenue, done, *_ = env.step(choose(seen, first))
+            totals[episode], first = totals[episode] + revenue, False
+    return totals
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("MaskablePPO", {"actions": "multi-discrete"}),
+        ("MaskablePPO", {"hold": 3}),
+        ("RecurrentPPO", {"observation": "time"}),
+        ("PPO", {"actions": "multi-binary", "observation": "history"}),
+        ("DQN", {}),
+    ],
+)
+def test_a_user_s_model_plays_as_it_was_trained(kind, options, tmp_path):
+    import sb3_contrib
+
+    name, state = "small-gap-0-0-0.2", None
+    env, algorithm = (
+        ce.CalendarEnv(name, **options),
+        getattr(sb3, kind, None) or getattr(sb3_contrib, kind),
+    )
+    model = algorithm("MlpLstmPolicy" if "Recurrent" in kind else "MlpPolicy", env, seed=1)
+
+    def choose(seen, first):
+        nonlocal state
+        masks = {"action_masks": env.action_masks()} if "Maskable" in kind else {}
+        action, state = model.predict(seen, state, np.array([first]), True, **masks)
+        return action
+
+    right = play(env, choose, 12)
+    assert ce.evaluate(name, model, 12).revenues == pytest.approx(right)
+    model.save(tmp_path / "theirs")
+    saved = f"sb3:{tmp_path / 'theirs.zip'}:hold={env.hold}"
+    row = json_of("benchmark", name, "--policies", saved, "--episodes", 12)["results"][0]
+    assert row["revenue"] == pytest.approx(right.mean())
+    assert invoke("benchmark", name, "--policies", tmp_path / "theirs.zip").exit_code == 2
+
+
+def test_logging_callbacks_and_policy_kwargs_are_honoured(tmp_path):
+    import torch
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    sales, layers = [], {"net_arch": {"pi": [7], "vf": [5]}, "activation_fn": torch.nn.ELU}
+
+    def callback(local, _):
+        sales.append(local["infos"][0]["sales"])
+        return True
+
+    options = {"callback": callback, "policy_kwargs": layers, "tensorboard_log": tmp_path / "log"}
+    train("ppo", "two_prices", 1000, out=tmp_path / "a.zip", device="cpu", **options)
+    events = EventAccumulator(str(next((tmp_path / "log").iterdir()))).Reload()
+    assert "rollout/ep_rew_mean" in events.Tags()["scalars"]
+    record = json.loads(zipfile.ZipFile(tmp_path / "a.zip").read("agent.json"))
+    assert (record["layers"], record["activation"], len(sales) > 100) == (
+        [[7, 2], [3, 7]],
+        "elu",
+        True,
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"device": "cuda:99"}, "device: 'cuda:99' cannot be used"),
+        ({"policy_kwargs": {"features_extractor_class": dict}}, "can honour"),
+        ({"policy_kwargs": {"activation_fn": "gelu"}}, "activation_fn"),
+        ({"hyperparameters": {"use_sde": True}}, "cannot be honoured"),
+        ({"callback": 3}, "callback: must be"),
+        ({"truth": "two_prices", "forecast_error": 0.1}, "only one of"),
+    ],
+)
+def test_an_option_that_cannot_be_honoured_is_refused(options, message):
+    with pytest.raises(ce.InputError, match=message):
+        train("ppo", "two_prices", 100, **options)

@@ -1,0 +1,86 @@
+"""The record of a run: all that decides which agent comes of it."""
+
+import json
+import tomllib
+from importlib import resources
+from typing import Any
+
+from baselines.rl.agent import describe_spaces
+from calendar_env.actions import make_actions
+from calendar_env.policy import Policy
+from calendar_env.problem.instance import Instance
+from calendar_env.problem.schema import fingerprint
+from calendar_env.problem.truths import Truths
+from calendar_env.support.errors import InputError, NotApplicableError, one_of, whole_number
+from calendar_env.support.versions import library_versions
+
+LONG_SEASON, HELD_STEPS = 120, 52
+
+
+def make_record(
+    algorithm: str,
+    instance: Instance,
+    steps: int,
+    seed: int,
+    observation: str,
+    actions: str,
+    hyperparameters: dict[str, Any],
+    hold: int | None = None,
+    truths: Truths = (),
+    teacher: Policy | None = None,
+    policy_kwargs: Any = None,
+) -> dict[str, Any]:
+    defaults = tomllib.loads(
+        resources.files(__package__).joinpath("hyperparameters.toml").read_text()
+    )
+    one_of("algorithm", algorithm, [*defaults, "maskable-ppo"])
+    defaults = defaults[algorithm.removeprefix("maskable-")]
+    for_stores, for_truths = defaults.pop("store", {}), defaults.pop("truth", {})
+    defaults |= ({} if instance.family.is_small else for_stores) | (for_truths if truths else {})
+    actions = make_actions(instance, actions).kind
+    if algorithm == "dqn" and actions != "discrete":
+        raise NotApplicableError(
+            f"dqn needs a discrete action space, and this one is {actions}; "
+            f"use ppo, maskable-ppo or a2c"
+        )
+    if not isinstance(policy_kwargs or {}, dict):
+        raise InputError(f"policy_kwargs: must be a mapping, got {policy_kwargs!r:.60}")
+    if hold is None:  # one customer says too little about which of many offers was right
+        store = instance.periods > LONG_SEASON and not instance.family.is_small
+        hold = -(-instance.periods // HELD_STEPS) if store else 1
+    return {
+        "algorithm": algorithm,
+        "steps": whole_number("steps", steps, 1, 10**12),
+        "seed": whole_number("seed", seed, 0, 2**32 - 1),
+        "hyperparameters": _plain(defaults | hyperparameters),
+        "policy_kwargs": json.loads(json.dumps(policy_kwargs or {}, default=repr)),
+        "observation": observation,
+        "actions": actions,
+        "hold": whole_number("hold", hold, 1),
+        "masked": algorithm == "maskable-ppo",
+        **describe_spaces(instance, actions, observation),
+        "instance": instance.name,
+        "fingerprint": fingerprint(instance),
+        "truths": [fingerprint(truth) for truth in truths],
+        "start_from": None if teacher is None else type(teacher).__name__,
+        "versions": library_versions("torch", "stable-baselines3", "sb3-contrib"),
+    }
+
+
+def _plain(hyperparameters: dict[str, Any]) -> dict[str, Any]:
+    for key, value in hyperparameters.items():
+        try:
+            json.dumps(value)
+        except TypeError:
+            raise InputError(
+                f"{key}: must be plain data, to be saved with the agent; got {value!r:.60}"
+            ) from None
+    return hyperparameters
+
+
+def describe_help(record: dict[str, Any]) -> str | None:
+    """What a planner that knows the forecast did for the agent."""
+    helps = [f"it began as a clone of {record['start_from']}"] * bool(record["start_from"])
+    if record["hyperparameters"]["baseline"] != "none":
+        helps.append("the optimized calendar's luck was taken from its rewards, to cut their noise")
+    return ", and ".join(helps) or None
