@@ -1,18 +1,16 @@
 """A calendar as a sheet: a row for each period, and a column of prices for each item."""
 
-import csv
-import io
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 
+from calendar_env.files.sales.dates import possible_days
+from calendar_env.files.tables import Row, Table, read_table
 from calendar_env.files.text import (
-    decode,
     folded,
     from_text_cell,
     half_width,
-    read_bytes,
     with_decimal_mark,
 )
 from calendar_env.problem.calendars import Calendar
@@ -21,27 +19,12 @@ from calendar_env.support.errors import InputError, suggestion
 from calendar_env.support.saving import PathLike
 from calendar_env.support.validation import check_format, inside
 
-OWN_COLUMNS = ["period", "label", "format"]
+OWN_COLUMNS = ["period", "label", "date", "format"]
 OFF = {"", "-", "\u2013", "\u2014", "off"}
-# A code page is accepted only if the header then spells the instance's item names.
-CODE_PAGES = [
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp932",
-    "gbk",
-    "cp949",
-    "mac_roman",
-]
-HEADER_WITHIN = 50  # lines
 _PRICE_LIKE = r"[A-Z]{0,3}\W*\d[\W\d]*[A-Z]{0,3}"
 
-Row = tuple[int, list[str]]  # a line number and its cells
 
-
-def _price_text(item: Item, place: int) -> str:
+def price_text(item: Item, place: int) -> str:
     """The price in full. If the item has it twice, the later ones are marked "#2" and so on."""
     price = item.prices[place]
     repeat = item.prices[: place + 1].count(price)
@@ -50,7 +33,7 @@ def _price_text(item: Item, place: int) -> str:
 
 def calendar_rows(instance: Instance, calendar: Calendar, version: int) -> Iterator[list[object]]:
     names = [item.name for item in instance.items]
-    texts = [_price_text(item, k) for item in instance.items for k in range(len(item.prices))]
+    texts = [price_text(item, k) for item in instance.items for k in range(len(item.prices))]
     yield ["period", *(["label"] if instance.labels else []), *names, "format"]
     for period, offer in enumerate(calendar):
         prices: list[list[str]] = [[] for _ in names]
@@ -60,48 +43,44 @@ def calendar_rows(instance: Instance, calendar: Calendar, version: int) -> Itera
         yield [period + 1, *label, *map(" | ".join, prices), version]
 
 
-def read_calendar_csv(instance: Instance, path: PathLike, newest: int) -> Calendar:
-    content = read_bytes(path)
-    faults = []
-    with inside(path):
-        for encoding in [None, *CODE_PAGES]:
-            try:
-                delimiter, header, rows = _table(decode(content, encoding))
-                _check_version(header, rows, instance, newest)
-                period_column, item_columns = _columns(instance, header, rows)
-            except UnicodeDecodeError:
-                continue
-            except InputError as fault:
-                if encoding is None:
-                    raise
-                faults.append(fault)
-            else:
-                return _calendar(instance, rows, period_column, item_columns, delimiter)
-        cause = faults[0] if faults else "it is not text"
-        raise InputError(f"{cause} (if names look garbled, save the file as CSV UTF-8)")
+def read_calendar_sheet(instance: Instance, path: PathLike, newest: int) -> Calendar:
+    def read(table: Table) -> Calendar:
+        delimiter, header, rows = table
+        _check_version(header, rows, instance, newest)
+        period_column, item_columns = _columns(instance, header, rows)
+        calendar = _calendar(instance, rows, period_column, item_columns, delimiter)
+        for name in ("label", "date"):
+            if (column := _own_column(instance, header, name)) is not None:
+                labels = {_whole(cells[period_column]) or 0: cells[column] for _, cells in rows}
+                check_labels(
+                    instance, [labels[period] for period in sorted(labels)], f"the column {name!r}"
+                )
+        return calendar
+
+    return read_table(path, "period", "Calendar", read)
 
 
-def _table(text: str) -> tuple[str, list[str], list[Row]]:
-    """The delimiter, the header and the rows under it. Titles and empty rows are passed over."""
-    found = []
-    for delimiter in ",;\t|":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        try:
-            for cells in reader:
-                if len(cells) > 1 and "period" in map(folded, cells):
-                    line = reader.line_num
-                    rows = [(reader.line_num, row) for row in reader if "".join(row).strip()]
-                    found.append((line, delimiter, [from_text_cell(c) for c in cells], rows))
-                elif reader.line_num > HEADER_WITHIN:
-                    break
-        except csv.Error as error:
-            raise InputError(f"line {reader.line_num}: is not valid CSV: {error}") from None
-    if not found:
-        raise InputError("has no header row with a column named 'period' and one for each item")
-    _, delimiter, header, rows = min(found, key=lambda each: (each[0], -len(each[2])))
-    width = max([len(header), *(len(cells) for _, cells in rows)])
-    padded = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
-    return delimiter, header + [""] * (width - len(header)), padded
+def check_labels(instance: Instance, labels: Sequence[object], where: str) -> None:
+    """Refuse a calendar for other dates. A label that is only a remark is welcome."""
+    known = {folded(label) for label in instance.labels or ()}
+    for period, (ours, theirs) in enumerate(zip(instance.labels or (), labels, strict=False), 1):
+        text = from_text_cell(str(theirs)).strip()
+        if not text or folded(text) == folded(ours):
+            continue
+        days = [
+            possible_days(each + "-01" * bool(re.fullmatch(r"\d{4}-\d\d", each)))
+            for each in (ours, text)
+        ]
+        numbers = [_whole(ours), _whole(text)]
+        if all(days):
+            differ = not days[0] & days[1]
+        else:
+            differ = numbers[0] != numbers[1] if None not in numbers else folded(text) in known
+        if differ:
+            raise InputError(
+                f"the dates disagree: period {period} is {text!r:.40} here, and {ours!r:.40} in "
+                f"the instance; to go by period numbers, delete {where}"
+            )
 
 
 def _own_column(instance: Instance, header: list[str], name: str) -> int | None:
@@ -203,5 +182,5 @@ def _place(item: Item, text: str, delimiter: str) -> int:
             places = [place for place, each in enumerate(item.prices) if each == price]
             if 1 <= (nth := _whole(repeat or "1") or 0) <= len(places):
                 return places[nth - 1]
-    ladder = ", ".join(_price_text(item, place) for place in range(len(item.prices)))
+    ladder = ", ".join(price_text(item, place) for place in range(len(item.prices)))
     raise InputError(f"{item.name}: {text.strip()!r:.40} is not one of its prices ({ladder})")

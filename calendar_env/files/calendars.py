@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from calendar_env.files.calendar_csv import calendar_rows, read_calendar_csv
+from calendar_env.files.calendar_csv import calendar_rows, check_labels, read_calendar_sheet
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.files.text import parse_json, read_text, write_csv
 from calendar_env.problem.calendars import Calendar, checked_calendar
@@ -19,7 +19,7 @@ FORMAT = 1
 PLAN_KEYS = [
     *("instance", "policy", "revenue", "stderr", "revenue_range", "lp_bound", "lp_gap", "ratio"),
     *("guarantee", "guarantee_reason", "items", "labels", "notes", "broken_rules", "by_period"),
-    *("fixed_price_revenue", "rules_cost", "forecast_range", "from_period"),
+    *("fixed_price_revenue", "rules_cost", "forecast_range", "from_period", "last_year_revenue"),
 ]
 
 
@@ -30,7 +30,8 @@ def _products(instance: Instance) -> list[list[Any]]:
 def calendar_to_dict(instance: Instance, calendar: Calendar) -> dict[str, Any]:
     """`products` says what each number means, so the calendar outlives a reordering of items."""
     offers = [list(offer) for offer in calendar]
-    return {"format": FORMAT, "calendar": offers, "products": _products(instance)}
+    labels = {"labels": list(instance.labels)} if instance.labels else {}
+    return {"format": FORMAT, "calendar": offers, "products": _products(instance), **labels}
 
 
 def save_calendar(instance: Source, calendar: Iterable[Iterable[int]], path: PathLike) -> None:
@@ -46,10 +47,10 @@ def save_calendar(instance: Source, calendar: Iterable[Iterable[int]], path: Pat
 
 
 def load_calendar(instance: Source, path: PathLike) -> Calendar:
-    """Read a calendar for `instance` from JSON, or from CSV as any spreadsheet saves it."""
+    """Read a calendar for `instance` from JSON, or from CSV or xlsx as any spreadsheet saves it."""
     instance = load_instance(instance)
     if Path(path).suffix.lower() != ".json":
-        return read_calendar_csv(instance, path, FORMAT)
+        return read_calendar_sheet(instance, path, FORMAT)
     text = read_text(path)
     with inside(path):
         return _from_dict(instance, parse_json(text))
@@ -62,6 +63,8 @@ def _from_dict(instance: Instance, document: Any) -> Calendar:
     check_keys(document, ["format", "calendar", "products", *PLAN_KEYS])
     if "calendar" not in document:
         raise InputError("calendar: is missing")
+    if isinstance(document.get("labels"), list):
+        check_labels(instance, document["labels"], "the key 'labels'")
     offers, ours = document["calendar"], _products(instance)
     theirs = document.get("products", ours)
     if theirs == ours:

@@ -10,6 +10,7 @@ from typing import Any
 from calendar_env.files.text import parse_json, read_text
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.schema import instance_from_dict, instance_to_dict
+from calendar_env.problem.shops import join
 from calendar_env.support.errors import InputError, one_of
 from calendar_env.support.saving import PathLike, write_atomically
 from calendar_env.support.validation import inside
@@ -29,10 +30,31 @@ def parse_document(text: str, suffix: str) -> Any:
 
 
 def read_instance(path: PathLike) -> Instance:
+    if os.path.isdir(path):  # noqa: PTH112
+        return read_folder(path)
     text = read_text(path)
     with inside(path):
-        name = os.fsencode(Path(path).stem).decode(errors="replace")
-        return instance_from_dict(parse_document(text, Path(path).suffix), name)
+        return instance_from_dict(parse_document(text, Path(path).suffix), _stem(path))
+
+
+def read_folder(folder: PathLike) -> Instance:
+    """The instances in a folder, joined. Plans, calendars, suites and results are passed over."""
+    parts = {}
+    for path in sorted(Path(folder).iterdir()):
+        if path.suffix.lower() in (".json", ".toml") and not path.name.startswith("."):
+            text = read_text(path)
+            with inside(path):
+                document = parse_document(text, path.suffix)
+                if isinstance(document, dict) and not document.keys() & {"calendar", "instances"}:
+                    parts[path.name] = instance_from_dict(document, _stem(path))
+    with inside(folder):
+        if not parts:
+            raise InputError("is a folder with no instance files in it")
+        return join(parts, _stem(Path(folder).resolve()) or "shop")
+
+
+def _stem(path: PathLike) -> str:
+    return os.fsencode(Path(path).stem).decode(errors="replace")
 
 
 def save_instance(instance: Instance, path: PathLike) -> None:

@@ -28,6 +28,8 @@ Source = Instance | str | os.PathLike[str] | Mapping[str, Any]
 def load_instance(source: Source) -> Instance:
     """An instance from a TOML or JSON path, a scenario's name, or a dict in the file format.
 
+    A folder gives one instance with the items of all those in it.
+
     >>> load_instance("high_to_low").periods
     2
     >>> load_instance("store:items=7").n_items
@@ -40,7 +42,11 @@ def load_instance(source: Source) -> Instance:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"instance: must be a path, a name or a dict, got {source!r:.40}")
     if isinstance(source, str) and not _means_a_file(source):
-        return named_scenario(source)
+        try:
+            return named_scenario(source)
+        except InputError:
+            if not os.path.isdir(source):  # noqa: PTH112
+                raise
     return read_instance(source)
 
 

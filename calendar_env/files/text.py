@@ -1,6 +1,7 @@
 """Bytes on disk to text, and back without risk to the file that was there."""
 
 import codecs
+import contextlib
 import csv
 import io
 import json
@@ -69,6 +70,8 @@ def read_text(path: PathLike) -> str:
 
 def folded(text: str) -> str:
     """A name without the differences that people do not mean: case, spacing and Unicode form."""
+    with contextlib.suppress(UnicodeError):  # an ASCII locale leaves an argument's bytes undecoded
+        text = text if text.isascii() else text.encode(errors="surrogateescape").decode()
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 

@@ -5,13 +5,13 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.weeks import History, Timeline
+from calendar_env.files.sales.timeline import Timeline
+from calendar_env.files.sales.weeks import History
 from calendar_env.fit.models import Inputs
 from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.errors import InputError
 
 LAGS = (1, 2, 3)
-YEAR = 52
 REPEATS_YEARLY = 0.6  # a feature this correlated with itself a year before is a calendar effect
 
 
@@ -51,7 +51,9 @@ class Candidates:
         parts = [varying[name] for name in varying]
         parts += [
             pd.Series(
-                logs.reindex(weeks - lag).to_numpy(), weeks, name=f"price {lag} weeks before"
+                logs.reindex(weeks - lag).to_numpy(),
+                weeks,
+                name=timeline.worded(f"price {lag} weeks before"),
             ).fillna(logs)
             for lag in LAGS
         ]
@@ -72,7 +74,8 @@ class Candidates:
 
     def future(self, weeks: Ints, given: pd.DataFrame, needed: set[int]) -> Inputs:
         """Features as `given`, or else forecast. Lagged prices are left to the plan."""
-        features = np.tile(self._table.iloc[-YEAR:].median().to_numpy(), (len(weeks), 1))
+        year = self._timeline.per_year
+        features = np.tile(self._table.iloc[-year:].median().to_numpy(), (len(weeks), 1))
         for column in needed - set(self.extras[0]):
             name = self.names[column]
             if column < self.own and name in given:
@@ -82,24 +85,42 @@ class Candidates:
                     raise InputError(f"--future: has no {name!r} for week {week}")
                 features[:, column] = values
             else:
-                features[:, column] = forecast(self._table.iloc[:, column], weeks)
+                features[:, column] = forecast(self._table.iloc[:, column], weeks, year)
         typical = np.full(len(weeks), self._history.table["price"].median())
         return Inputs(self._timeline.years(weeks), typical, features)
 
+    def as_planned(self, before: Inputs, after: Inputs, given: pd.DataFrame) -> Inputs:
+        """`after`, with the features that a plan would have to guess at their recent mean."""
+        features, year = after.features.copy(), self._timeline.per_year
+        for column, name in enumerate(self.names):
+            if column in self.extras[0]:
+                features[:, column] = np.log(after.prices)
+            elif name not in given and not _repeats_yearly(self._table.iloc[:, column], year):
+                features[:, column] = before.features[-year:, column].mean()
+        return after._replace(features=features)
 
-def forecast(past: pd.Series, weeks: Ints) -> Floats:
+
+def _repeats_yearly(past: pd.Series, year: int) -> bool:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about constant columns
+        return (
+            len(past) > 1.5 * year and past.corr(past.set_axis(past.index + year)) > REPEATS_YEARLY
+        )
+
+
+def forecast(past: pd.Series, weeks: Ints, year: int) -> Floats:
     """A feature in later weeks: last year again if it repeats yearly, or else an ARIMA forecast."""
     from statsmodels.tsa.arima.model import ARIMA
 
-    whole = past.reindex(range(past.index.min(), past.index.max() + 1)).iloc[-4 * YEAR :]
+    whole = past.reindex(range(past.index.min(), past.index.max() + 1)).iloc[-4 * year :]
     ahead = weeks - whole.index[-1]
     centre, spread = whole.mean(), whole.std()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about convergence and constant columns
         if not spread > 0:
             return np.full(len(weeks), centre)
-        if len(whole) > 1.5 * YEAR and whole.corr(whole.shift(YEAR)) > REPEATS_YEARLY:
-            return whole.fillna(whole.median()).to_numpy()[-YEAR:][(ahead - 1) % YEAR]
+        if _repeats_yearly(whole, year):
+            return whole.fillna(whole.median()).to_numpy()[-year:][(ahead - 1) % year]
         model = ARIMA(((whole - centre) / spread).to_numpy(), order=(1, 0, 1), trend="c")
         path = model.fit().forecast(int(ahead.max()))
     return np.clip(centre + spread * np.nan_to_num(path[ahead - 1]), whole.min(), whole.max())

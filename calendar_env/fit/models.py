@@ -55,7 +55,9 @@ class ElasticityModel:
     the last week it stays where it ended.
     """
 
-    def __init__(self, inputs: Inputs, units: Floats, settings: ElasticitySettings) -> None:
+    def __init__(
+        self, inputs: Inputs, units: Floats, settings: ElasticitySettings, robust: bool = True
+    ) -> None:
         self._settings = settings
         span = np.ptp(inputs.years)
         self._knots = np.linspace(
@@ -74,7 +76,7 @@ class ElasticityModel:
         counts = (units == 0).mean() > MANY_ZEROS
         logs, weights = _log_units(units), np.ones(len(units))
         targets = logs
-        for _ in range(12):  # reweighted least squares
+        for _ in range(12 if robust or counts else 1):  # reweighted least squares
             self._coefficients = np.linalg.solve(
                 design.T * weights @ design + penalty, design.T * weights @ targets
             )

@@ -19,6 +19,7 @@ from calendar_env.fit.models import (
 from calendar_env.support.arrays import Floats
 
 FOLDS = 5
+MOSTLY_ZEROS = 0.15
 QUICK_TREES = 20  # enough to compare settings
 # A change must win by this share of the error, as five short folds are a noisy judge.
 CLEARLY = 0.15
@@ -41,11 +42,13 @@ def time_folds(years: Floats) -> list[tuple[slice, slice]]:
     return [(slice(0, p), slice(p, int(np.searchsorted(years, years[p] + 0.999)))) for p in points]
 
 
-def out_of_sample_ratios(inputs: Inputs, units: Floats, recipe: Recipe, seed: int) -> Floats:
+def out_of_sample_ratios(
+    inputs: Inputs, units: Floats, actual: Floats, recipe: Recipe, seed: int
+) -> Floats:
     """Actual over predicted units in every fold."""
     return np.concatenate(
         [
-            units[after]
+            actual[after]
             / Blend(inputs.rows(before), units[before], recipe, seed, QUICK_TREES).units(
                 inputs.rows(after)
             )
@@ -63,6 +66,10 @@ def choose_recipe(
     seed: int,
 ) -> Recipe:
     """The first `own` features are the user's. `extras` are sets of lagged or sibling prices."""
+    every = tuple(range(inputs.features.shape[1]))
+    if (units == 0).mean() > MOSTLY_ZEROS and model in ("auto", "elasticity"):
+        # Percentage errors cannot judge a slow seller, and only this model takes counts as counts.
+        return Recipe(ElasticitySettings(every[:own], 1, 300.0), ForestSettings(), 0.0)
     folds = time_folds(inputs.years)
     actual = np.concatenate([units[after] for _, after in folds])
 
@@ -85,7 +92,6 @@ def choose_recipe(
     def error(settings: ElasticitySettings | ForestSettings) -> float:
         return error_of(predictions(settings))
 
-    every = tuple(range(inputs.features.shape[1]))
     elasticity, forest = ElasticitySettings(every), ForestSettings(every)
     if model != "forest":
         elasticity = _eliminate(elasticity, own, extras, error)

@@ -1,26 +1,32 @@
 """One series, from its history to an instance."""
 
-import math
+import dataclasses
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.weeks import History, Timeline
+from calendar_env.files.sales.timeline import Timeline
+from calendar_env.files.sales.weeks import History
+from calendar_env.fit.censoring import completed
 from calendar_env.fit.curves import Curve, weekly_curves
-from calendar_env.fit.features import YEAR, Candidates
-from calendar_env.fit.models import Blend, Inputs
+from calendar_env.fit.features import Candidates
+from calendar_env.fit.ladder import price_ladder
+from calendar_env.fit.level_error import Evidence, measure_level_error
+from calendar_env.fit.models import Blend, ElasticityModel, ElasticitySettings, Inputs
 from calendar_env.fit.picture import draw_fit
 from calendar_env.fit.selection import choose_recipe, mdape, out_of_sample_ratios
 from calendar_env.problem.demand.scenarios import ScenarioDemand
-from calendar_env.problem.instance import Instance, Item, Phase
+from calendar_env.problem.instance import ASSUMED_STOCK, Instance, Item, Phase
 from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.errors import InputError
 
 FEWEST_WEEKS = 16
-RUNGS, SCENARIOS = 10, 20
+SCENARIOS = 20
+CARRIED_OVER = 0.1  # a change in log demand, from last week's price, that is worth a warning
 HARDLY_VARIED = 0.02  # the standard deviation of log price
 FLAT = -0.05  # an elasticity above this is no fall at all
 
@@ -71,17 +77,6 @@ def _significant(values: Floats | float, digits: int) -> Floats:
     return np.vectorize(lambda value: float(f"{value:.{digits}g}"))(values)
 
 
-def price_ladder(prices: Floats) -> tuple[float, ...]:
-    """The prices seen if they are few, or else ten spread over all but the rarest, high to low."""
-    ladder = np.unique(_significant(prices, 10))
-    if len(ladder) > RUNGS:
-        low, high = np.percentile(prices, [2, 98])
-        # Each rung is a price that was really charged, to the cent or to three figures.
-        nearest = ladder[np.abs(ladder - np.linspace(low, high, RUNGS)[:, None]).argmin(axis=1)]
-        ladder = np.unique(nearest.round(max(2, 2 - math.floor(math.log10(nearest.min())))))
-    return tuple(ladder[::-1].tolist())
-
-
 def scenario_multipliers(ratios: Floats, mean: float) -> Floats:
     """Equally likely multiples of the curve: slices of the errors, rescaled to the given mean."""
     ordered = np.sort(np.repeat(ratios, SCENARIOS)).reshape(SCENARIOS, -1).mean(axis=1)
@@ -108,36 +103,40 @@ def fit_series(
     future: pd.DataFrame,
     timeline: Timeline,
     settings: Settings,
-) -> SeriesFit:
+) -> tuple[SeriesFit, Evidence]:
+    """The instance has no `forecast_error` yet, as that also draws on the other series."""
     warnings: list[str] = []
-    known, units = (
-        _training_weeks(history, settings.holdout, warnings),
-        history.table["units"].to_numpy(),
+    known, year = _training_weeks(history, settings.holdout, warnings), timeline.per_year
+    sales, sold_out = (
+        history.table["units"].to_numpy(dtype=float),
+        history.sold_out.to_numpy(dtype=bool),
     )
     candidates = Candidates(history, siblings, timeline, known)
     past, seed = candidates.past(), settings.seed
 
     # Everything is chosen, and judged, without the held-out sales.
     training, held_out = past.rows(slice(known)), past.rows(slice(known, None))
-    recipe = choose_recipe(
-        training, units[:known], candidates.own, candidates.extras, settings.model, seed
-    )
+    units, _ = completed(training, sales[:known], sold_out[:known], candidates.own, seed)
+    recipe = choose_recipe(training, units, candidates.own, candidates.extras, settings.model, seed)
     predicted = np.zeros(0)
-    if known < len(units):
-        curves = weekly_curves(
-            Blend(training, units[:known], recipe, seed), held_out, training.prices
-        )
+    if known < len(sales):
+        curves = weekly_curves(Blend(training, units, recipe, seed), held_out, training.prices)
         predicted = np.array(
             [c.at(price) for c, price in zip(curves, held_out.prices, strict=True)]
         )
-    error = mdape(units[known:], predicted)
-    naive = mdape(units[known:], np.median(units[:known][-YEAR:]))
+    whole = ~sold_out[known:]
+    holdout = pd.DataFrame(
+        {"period": history.labels.iloc[known:], "actual": sales[known:], "predicted": predicted}
+    )[whole]
+    error = mdape(sales[known:][whole], predicted[whole])
+    naive = mdape(sales[known:][whole], np.median(units[-year:]))
 
     # The plan then learns from every week.
+    units, drawn = completed(past, sales, sold_out, candidates.own, seed)
     model = Blend(past, units, recipe, seed)
     used = set(recipe.forest.features if recipe.forest_weight else ())
     used |= set(recipe.elasticity.features if recipe.forest_weight < 1 else ())
-    ladder = settings.prices or price_ladder(past.prices)
+    ladder = settings.prices or price_ladder(history.charged)
     coming = candidates.future(settings.weeks, future, used)
     curves = weekly_curves(model, coming, np.append(past.prices, ladder), candidates.extras[0])
     average = Curve(
@@ -146,14 +145,15 @@ def fit_series(
     )
     # The models predict a typical week, and a plan needs the mean one.
     multipliers = scenario_multipliers(
-        out_of_sample_ratios(past, units, recipe, seed), float(np.mean(units / model.units(past)))
+        out_of_sample_ratios(past, units, drawn, recipe, seed),
+        float(np.mean(drawn / model.units(past))),
     )
     demand = np.array(
         [curve.at(np.array(ladder)) for curve in ([average] if settings.stationary else curves)]
     )
     stock = settings.stock
     if stock is None:
-        typical = average.at(np.median(past.prices[-YEAR:])) * multipliers.mean()
+        typical = average.at(np.median(past.prices[-year:])) * multipliers.mean()
         stock = float(_significant(len(curves) * typical, 3))
     phases = tuple(
         Phase(
@@ -164,24 +164,42 @@ def fit_series(
     )
     labels = tuple(map(timeline.label, settings.weeks.tolist()))
     elasticity = _elasticity(average, past.prices)
-    warnings += _doubts(past, np.array(ladder), demand, elasticity)
+    warnings += _doubts(past, history, np.array(ladder), demand, elasticity)
+    if _carries_over(past, units, used, candidates.extras[0]):
+        warnings.append(
+            "last week's price affects demand, as in a dip after a promotion, and that is not "
+            "planned for: each price is valued as if it had been held"
+        )
+    if sold_out.mean() > 0.5:
+        warnings.append("most weeks sold out, so demand is largely inferred")
     if error is not None and naive is not None and error > naive:
         warnings.append(
             f"the model loses to the naive guess on the holdout: {error:.1f}% against {naive:.1f}%"
         )
     if (silence := settings.weeks[0] - history.table.index[-1] - 1) > 4:
         warnings.append(f"its last usable week is {silence} weeks before the end of the file")
-    return SeriesFit(
+    warnings = list(map(timeline.worded, warnings))
+    assumed = timeline.worded(
+        f"{ASSUMED_STOCK}: the season's expected demand at last year's median price"
+    )
+    item = Item(
+        history.name,
+        0,
+        ladder,
+        round(history.cost, 6),
+        past_prices=_last_year(history, settings.weeks, year),
+    )
+    notes = (*warnings, *[assumed] * (settings.stock is None))
+    instance = Instance((item,), phases, name=history.name, labels=labels).with_stock(stock)
+    as_planned = partial(candidates.as_planned, given=future)
+    evidence = measure_level_error(past, drawn, recipe, as_planned, len(labels) / year, seed)
+    fit = SeriesFit(
         name=history.name,
-        instance=Instance(
-            (Item(history.name, stock, ladder),), phases, name=history.name, labels=labels
-        ),
+        instance=dataclasses.replace(instance, notes=notes),
         model=recipe.name,
         features=tuple(candidates.names[column] for column in sorted(used)),
         elasticity=elasticity,
-        holdout=pd.DataFrame(
-            {"period": history.labels.iloc[known:], "actual": units[known:], "predicted": predicted}
-        ),
+        holdout=holdout,
         holdout_mdape=error,
         naive_mdape=naive,
         warnings=tuple(warnings),
@@ -189,6 +207,39 @@ def fit_series(
         _history=history,
         _curve=average,
     )
+    return fit, evidence
+
+
+def _last_year(history: History, weeks: Ints, year: int) -> tuple[float, ...]:
+    """For each week to plan, the price in that week of the last year, or the nearest before it."""
+    then = weeks[0] - year + (weeks - weeks[0]) % year
+    places = (history.table.index.searchsorted(then, side="right") - 1).clip(0)
+    return tuple(_significant(history.table["price"].to_numpy()[places], 6).tolist())
+
+
+def _carries_over(past: Inputs, units: Floats, used: set[int], lags: tuple[int, ...]) -> bool:
+    """Whether last week's price moves demand by much, and explains much that nothing else does."""
+    others = tuple(sorted(used - set(lags)))
+    without, model = (
+        ElasticityModel(past, units, ElasticitySettings(each))
+        for each in (others, (*others, lags[0]))
+    )
+    low, high = (
+        past._replace(features=past.features.copy()),
+        past._replace(features=past.features.copy()),
+    )
+    low.features[:, lags[0]], high.features[:, lags[0]] = np.log(
+        np.percentile(past.prices, [5, 95])
+    )
+    sold = units > 0
+    before, after = (
+        np.sum((np.log(units[sold]) - each.predict(past)[sold]) ** 2) + 1e-12
+        for each in (without, model)
+    )
+    telling = (
+        sold.sum() * np.log(before / after) > 12
+    )  # a likelihood ratio that chance seldom gives
+    return bool(telling and abs(model.predict(high)[0] - model.predict(low)[0]) > CARRIED_OVER)
 
 
 def _elasticity(curve: Curve, prices: Floats) -> float:
@@ -197,16 +248,22 @@ def _elasticity(curve: Curve, prices: Floats) -> float:
     return float(np.diff(np.log(curve.at(ends) + 1e-300))[0] / np.diff(np.log(ends))[0])
 
 
-def _doubts(past: Inputs, ladder: Floats, demand: Floats, elasticity: float) -> list[str]:
+def _doubts(
+    past: Inputs, history: History, ladder: Floats, demand: Floats, elasticity: float
+) -> list[str]:
     doubts = []
     varied = np.log(past.prices).std() >= HARDLY_VARIED
     if not varied:
         doubts.append("price hardly varied, so the history says little about its effect")
     if varied and elasticity > FLAT:
         doubts.append("demand does not fall with price in this history, so the curve is flat")
-    if len(ladder) > 1 and ((demand * ladder).argmax(axis=1) == ladder.argmax()).mean() >= 0.9:
+    if (
+        len(ladder) > 1
+        and ((demand * (ladder - history.cost)).argmax(axis=1) == ladder.argmax()).mean() >= 0.9
+    ):
         doubts.append("demand is so inelastic that the plan just picks the top price")
-    if ladder.max() > 1.05 * past.prices.max() or ladder.min() < past.prices.min() / 1.05:
+    seen = np.append(past.prices, history.charged.index)
+    if ladder.max() > 1.05 * seen.max() or ladder.min() < seen.min() / 1.05:
         doubts.append("the ladder goes beyond the prices seen, so demand there is a guess")
     if np.ptp(past.years) < 1:
         doubts.append("the history is shorter than a year, so the season is a guess")

@@ -1,12 +1,13 @@
 """The problem: items with stock and prices, rules on offers, and phases of demand."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, wraps
 from typing import Annotated, Any, Concatenate, Literal, ParamSpec, TypeVar
 
 import numpy as np
-from pydantic import Field, InstanceOf
+from pydantic import Field, InstanceOf, StrictBool
 from pydantic.dataclasses import dataclass
 
 from calendar_env.problem.demand.base import Demand
@@ -27,6 +28,8 @@ from calendar_env.support.fields import (
 )
 from calendar_env.support.validation import build
 
+ASSUMED_STOCK = "stock was assumed"  # a note that begins so goes when stock is given
+
 
 @dataclass(frozen=True, config=SCHEMA)
 class Item:
@@ -36,6 +39,8 @@ class Item:
         cost: Paid for each unit sold.
         salvage: Received for each unit left at the end.
         rules: The item's own, which stand over the instance's.
+        replenished: It cannot run out, and `stock` is only a ceiling. See `Instance.with_stock`.
+        past_prices: Its price in each period a year before, for a plan to be set against.
     """
 
     name: Text
@@ -44,6 +49,8 @@ class Item:
     cost: Amount = 0.0
     salvage: Amount = 0.0
     rules: Rules | None = None
+    replenished: StrictBool = False
+    past_prices: Amounts | None = None
 
 
 @dataclass(frozen=True, config=SCHEMA)
@@ -238,7 +245,11 @@ class Instance(Record):
         return dataclasses.replace(self, rules=build(Rules, rules, "rules").over(self.rules))
 
     def with_stock(self, stock: float | Sequence[float]) -> "Instance":
-        """The same instance with other stock: one number for every item, or one for each."""
+        """The same instance with other stock: one number for every item, or one for each.
+
+        `math.inf` is for goods that are replenished. They get a stock far above any demand, and no
+        salvage value.
+        """
         amounts = np.atleast_1d(np.array(stock, dtype=object)).tolist()
         if len(amounts) == 1:
             amounts *= self.n_items
@@ -246,9 +257,26 @@ class Instance(Record):
             raise InputError(
                 f"stock: needs one number, or one per item ({self.n_items}), got {len(amounts)}"
             )
-        pairs = zip(self.items, amounts, strict=True)
-        items = tuple(dataclasses.replace(item, stock=amount) for item, amount in pairs)
-        return dataclasses.replace(self, items=items)
+        ceilings = self._ceilings() if math.inf in amounts else [0.0] * self.n_items
+        items = tuple(
+            dataclasses.replace(item, stock=ceiling, salvage=0.0, replenished=True)
+            if amount == math.inf
+            else dataclasses.replace(item, stock=amount, replenished=False)
+            for item, amount, ceiling in zip(self.items, amounts, ceilings, strict=True)
+        )
+        notes = tuple(note for note in self.notes if not note.startswith(ASSUMED_STOCK))
+        return dataclasses.replace(self, items=items, notes=notes)
+
+    def _ceilings(self) -> list[float]:
+        """For each item, a power of ten over 30 times what its prices could sell one by one."""
+        rank = np.arange(self.n_products) - self.first_product[self.item_of]
+        alone = (rank == np.arange(rank.max() + 1)[:, None]) if self.splits else None
+        offers = self.family.masks(self.family.singles) if alone is None else alone
+        most = sum(
+            phase.periods * phase.demand.mean(offers).max(axis=0, initial=0)
+            for phase in self.phases
+        )
+        return (10 ** np.ceil(np.log10(30 * self.by_item(np.asarray(most)) + 1000))).tolist()
 
 
 Arguments = ParamSpec("Arguments")

@@ -62,7 +62,7 @@ def _plain(value: Any) -> Any:
         return {"family": value.family, **dict(value.parameters)}
     if dataclasses.is_dataclass(value):
         given = ((key, getattr(value, key)) for key in keys_of(value))
-        unset = {"cost": 0, "salvage": 0}
+        unset = {"cost": 0, "salvage": 0, "replenished": False}
         return {key: _plain(field) for key, field in given if field != unset.get(key)}
     return [_plain(entry) for entry in value] if isinstance(value, tuple) else value
 

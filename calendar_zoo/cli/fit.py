@@ -28,7 +28,9 @@ def command(
     model: Annotated[str, Option(help="auto, elasticity, forest or blend.")] = "auto",
     stationary: Annotated[bool, Option("--stationary", help="The same demand every week.")] = False,
     prices: Annotated[str | None, Option(help="The ladder, with commas between.")] = None,
-    stock: Annotated[float | None, Option(help="[default: demand at the usual price]")] = None,
+    stock: Annotated[
+        str | None, Option(help="A number, or unlimited. [default: demand at the usual price]")
+    ] = None,
     future: Annotated[Path | None, Option(help="A file of features for the weeks to plan.")] = None,
     revenue_share: Annotated[float, Option(help="Fit the series that make this share.")] = 1.0,
     drop_new: Annotated[
@@ -42,6 +44,15 @@ def command(
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
     seed: Annotated[int, Option(help="For the random forest.")] = 0,
     as_json: terminal.JsonOption = False,
+    revenue: Annotated[
+        str | None, _column("Takings, from which the price or the units follow.")
+    ] = None,
+    discount: Annotated[str | None, _column("What was taken off the price.")] = None,
+    discount_is: Annotated[str | None, Option(help="share, percent, amount or included.")] = None,
+    cost: Annotated[str | None, _column("What the goods cost.")] = None,
+    series: Annotated[
+        list[str] | None, Option(help="Fit only these; * stands for any text. May be repeated.")
+    ] = None,
 ) -> None:
     """Turn a sales history into an instance for each series. Needs the fit extra.
 
@@ -66,6 +77,10 @@ def command(
                 week_ends=week_ends,
                 encoding=encoding,
                 sheet=sheet,
+                revenue=revenue,
+                discount=discount,
+                discount_is=discount_is,
+                cost=cost,
             )
             fit = fit_sales(
                 sales,
@@ -74,12 +89,13 @@ def command(
                 model=model,
                 stationary=stationary,
                 prices=None if prices is None else terminal.numbers("--prices", prices),
-                stock=stock,
+                stock=None if stock is None else terminal.stocks(stock, 1)[0],
                 future=future,
                 revenue_share=revenue_share,
                 drop_new=drop_new,
                 seed=seed,
                 progress=progress,
+                series=series or None,
             )
             paths = fit.save(out)
         if as_json:
@@ -98,6 +114,7 @@ def _document(fit: "Fit", paths: dict[str, Path]) -> dict[str, Any]:
                 "name": each.name,
                 "instance": str(paths[each.name]),
                 "stock": each.instance.items[0].stock,
+                "forecast_error": each.instance.forecast_error,
             }
             | {key: getattr(each, key) for key in keys}
             for each in fit.series
@@ -109,7 +126,7 @@ def _document(fit: "Fit", paths: dict[str, Path]) -> dict[str, Any]:
 
 
 def _print(fit: "Fit", paths: dict[str, Path]) -> None:
-    from calendar_env.support.plotting import amount
+    from calendar_zoo.plans.text import stock_text
 
     rows = [
         [
@@ -121,11 +138,21 @@ def _print(fit: "Fit", paths: dict[str, Path]) -> None:
                 "-" if error is None else f"{error:.1f}%"
                 for error in (each.holdout_mdape, each.naive_mdape)
             ),
-            amount(each.instance.items[0].stock).removesuffix(".00"),
+            f"{each.instance.forecast_error:.2f}",
+            stock_text(each.instance.items[0]),
         ]
         for each in fit.series
     ]
-    header = ["Series", "Instance", "Model", "Elasticity", "Error", "Naive", "Stock"]
+    header = [
+        "Series",
+        "Instance",
+        "Model",
+        "Elasticity",
+        "Error",
+        "Naive",
+        "Forecast error",
+        "Stock",
+    ]
     terminal.print_table("Median absolute errors on the held-out weeks", header, rows, [], 3)
     for each in fit.series:
         if each.counts:
@@ -139,4 +166,6 @@ def _print(fit: "Fit", paths: dict[str, Path]) -> None:
     for note in fit.notes:
         terminal.say(f"Note: {note}")
     terminal.say("Note: past prices were not an experiment, so elasticities may be biased")
-    terminal.say(f"Next: calendar-env plan {next(iter(paths.values()))}")
+    folder = next(iter(paths.values())).parent
+    terminal.say(f"Next: fill in {folder / 'items.csv'}, and run")
+    terminal.say(f"calendar-env plan {folder} --items {folder / 'items.csv'} --out plan.xlsx")

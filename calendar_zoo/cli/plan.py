@@ -1,4 +1,5 @@
 import itertools
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,11 +21,12 @@ def command(
     source: terminal.SourceArgument,
     policy: Annotated[str, Option(help="A static policy, or a saved calendar.")] = "optimized",
     stock: Annotated[
-        str | None, Option(help="Replace the stock: one number, or one per item with commas.")
+        str | None,
+        Option(help="Replace the stock: one number, or one per item with commas; or unlimited."),
     ] = None,
     seed: Annotated[int, Option(help="For a randomized policy, and the simulated range.")] = 0,
     out: Annotated[
-        list[Path] | None, Option(help="Save as .csv, .json, .png, .svg or .pdf.")
+        list[Path] | None, Option(help="Save as .xlsx, .csv, .json, .png, .svg or .pdf.")
     ] = None,
     as_json: terminal.JsonOption = False,
     max_changes: Annotated[int | None, _rule("the most changes of an item's price.")] = None,
@@ -43,8 +45,15 @@ def command(
     so_far: Annotated[
         Path | None, Option(help="The calendar until then, for the rules to count.")
     ] = None,
+    items: Annotated[
+        Path | None,
+        Option(help="A CSV or xlsx sheet of each item's stock, cost, prices and rules."),
+    ] = None,
 ) -> None:
-    """Make a calendar, and say what it is expected to earn and sell."""
+    """Make a calendar, and say what it is expected to earn and sell.
+
+    SOURCE may be a folder that fit wrote, which is planned as one shop.
+    """
     rules = {
         "max_changes": max_changes,
         "min_run": min_run,
@@ -56,19 +65,31 @@ def command(
         "max_on_promotion": max_on_promotion,
     }
     with terminal.plain_errors():
+        from calendar_env.files.item_sheet import SHEET_NAME, with_item_sheet
         from calendar_env.files.loading import load_instance
         from calendar_zoo.plans.planning import ENDINGS, plan
+        from calendar_zoo.plans.workbook import check_fits_workbook
 
         terminal.check_endings("--out", out or [], ENDINGS)
-        instance = load_instance(source)
-        if stock is not None:
-            instance = instance.with_stock(terminal.numbers("--stock", stock))
-        elif from_period > 1:
-            raise ValueError("--from-period: needs the stock that is left, as --stock")
-        if any(value is not None for value in rules.values()):
-            instance = instance.with_rules(**rules)
-        with terminal.working("Planning"):
-            made = plan(instance, policy, seed, from_period=from_period, so_far=so_far)
+        with terminal.working("Planning") as progress:
+            instance = load_instance(source)
+            if items is not None:
+                instance = with_item_sheet(instance, items)
+            elif os.path.isfile(sheet := Path(source) / SHEET_NAME):  # noqa: PTH113
+                terminal.say(f"Note: {sheet} is used only if it is given as --items.", error=True)
+            if stock is not None:
+                instance = instance.with_stock(terminal.stocks(stock))
+            elif from_period > 1 and items is None:
+                raise ValueError(
+                    "--from-period: needs the stock that is left, as --stock or --items"
+                )
+            if any(value is not None for value in rules.values()):
+                instance = instance.with_rules(**rules)
+            if any(path.suffix.lower() == ".xlsx" for path in out or []):
+                check_fits_workbook(instance)
+            made = plan(
+                instance, policy, seed, from_period=from_period, so_far=so_far, progress=progress
+            )
         with terminal.then_saving(made.save, out or []):
             if as_json:
                 terminal.print_json(made.to_dict())
@@ -78,7 +99,7 @@ def command(
 
 def _print(plan: "Plan") -> None:
     from calendar_env.support.plotting import amount
-    from calendar_zoo.plans.text import MOST_RUNS, run_rows, summary_rows
+    from calendar_zoo.plans.text import MOST_RUNS, run_rows, stock_text, summary_rows
 
     instance, rows = plan.instance, list(run_rows(plan.instance, plan.calendar, MOST_ITEMS))
     notes = []
@@ -94,9 +115,9 @@ def _print(plan: "Plan") -> None:
     rows = [
         [
             item.name,
-            amount(item.stock).removesuffix(".00"),
+            stock_text(item),
             amount(bid),
-            f"{sold:.1%}",
+            "-" if item.replenished else f"{sold:.1%}",
             f"{out:.1%}",
         ]
         for item, bid, sold, out in itertools.islice(figures, MOST_ITEMS)

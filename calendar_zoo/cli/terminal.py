@@ -71,6 +71,13 @@ def numbers(option: str, text: str) -> list[float]:
         raise ValueError(f"{option}: must be numbers with commas between, got {text!r}") from None
 
 
+def stocks(text: str, most: int | None = None) -> list[float]:
+    found = numbers("--stock", text.lower().replace("unlimited", "inf"))
+    if most is not None and len(found) > most:
+        raise ValueError(f"--stock: needs one number, got {text!r}")
+    return found
+
+
 def check_endings(option: str, paths: Iterable[Path], endings: list[str]) -> None:
     """Before the work, not after it."""
     from calendar_env.support.errors import one_of

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from calendar_env.evaluation.sampling import StockPaths
 from calendar_env.files.calendars import calendar_to_dict, load_calendar, save_calendar
+from calendar_env.files.item_sheet import with_item_sheet
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.problem.calendars import Calendar, checked_calendar
 from calendar_env.problem.instance import Instance, without_rules
@@ -22,14 +24,17 @@ from calendar_env.support.options import split_options
 from calendar_env.support.plotting import PICTURE_ENDINGS, amount, drawing, printable, save_picture
 from calendar_env.support.saving import PathLike, write_atomically
 from calendar_zoo.plans.figures import calendar_height, draw_calendar, draw_stock
+from calendar_zoo.plans.last_year import last_year_revenue
 from calendar_zoo.plans.outlook import forecast_range, outlook
+from calendar_zoo.plans.workbook import save_workbook
 from calendar_zoo.registry import POLICIES, make_policy
 from policies.guarantees.premises import bound_caveat
 from policies.lp.solution import solve_lp
 from policies.search.fixed_offer import best_fixed_offer
 from policies.values.comparing import revenue_measure
 
-ENDINGS = [".csv", ".json", *PICTURE_ENDINGS]
+ENDINGS = [".csv", ".json", ".xlsx", *PICTURE_ENDINGS]
+STAGES = 6
 MOST_CELLS = 200_000  # periods times items, up to which the JSON has each item's own figures
 
 
@@ -60,6 +65,7 @@ class Plan:
         fixed_price_revenue: That of the best offer that is never changed, if the rules allow one.
         rules_cost: For `optimized`, what it would earn more without the rules.
         forecast_range: `revenue_range`, allowing for the instance's `forecast_error` if it has one.
+        last_year_revenue: That of the items' `past_prices`, if they have them.
         from_period: The period of the whole season, from 1, with which the calendar begins.
         units: Expected sales, by period and item. `profit` and `stock` are alike: the last period
             has the salvage value too, and stock is at each period's end.
@@ -88,6 +94,7 @@ class Plan:
     stock: Floats = field(default_factory=_no_table, repr=False)
     forecast_range: tuple[float, float] | None = None
     from_period: int = 1
+    last_year_revenue: float | None = None
 
     @property
     def ratio(self) -> float:
@@ -98,6 +105,7 @@ class Plan:
         """What `--json` prints. `load_calendar` reads it back."""
         numbers = ["revenue", "stderr", "revenue_range", "lp_bound", "lp_gap", "ratio", "guarantee"]
         numbers += ["fixed_price_revenue", "rules_cost", "forecast_range", "from_period"]
+        numbers += ["last_year_revenue"]
         tables = {"units": self.units, "profit": self.profit, "stock": self.stock}
         own = tables if 0 < self.units.size <= MOST_CELLS else {}
         items = [
@@ -124,11 +132,13 @@ class Plan:
         }
 
     def save(self, path: PathLike) -> None:
-        """Write CSV, JSON, or a picture of the calendar over the stock bands, by the ending."""
+        """By the ending: CSV, JSON, a workbook, or a picture of the calendar over its stock."""
         ending = Path(path).suffix.lower()
         one_of(f"{path}: the file ending", ending, ENDINGS)
         if ending == ".csv":
             save_calendar(self.instance, self.calendar, path)
+        elif ending == ".xlsx":
+            save_workbook(self, path)
         elif ending == ".json":
             write_atomically(path, json.dumps(self.to_dict(), ensure_ascii=False) + "\n")
         else:
@@ -182,6 +192,8 @@ def plan(
     *,
     from_period: int = 1,
     so_far: Any = None,
+    items: PathLike | None = None,
+    progress: Callable[[int, int], object] | None = None,
     **options: Any,
 ) -> Plan:
     """Make a calendar with a static policy, named as `make_policy` takes it.
@@ -192,14 +204,23 @@ def plan(
         from_period: Plan only from this period on, counting from 1. The instance's stock is then
             what is left.
         so_far: The calendar that was played until then, or its file, for the rules to count.
+        items: A sheet with each item's stock, cost, salvage value, prices and rules.
+        progress: Called with the count of stages done, and their total.
 
     >>> round(plan("high_to_low").revenue, 9)
     1.61
     """
-    instance, name = (
-        _rest(load_instance(instance), from_period, so_far),
-        split_options(str(policy))[0],
+    instance, name = load_instance(instance), split_options(str(policy))[0]
+    instance = _rest(
+        instance if items is None else with_item_sheet(instance, items), from_period, so_far
     )
+    stages = iter(range(1, STAGES + 1))
+
+    def done(result: Any) -> Any:
+        if progress is not None:
+            progress(next(stages), STAGES)
+        return result
+
     dynamic = name in POLICIES and not POLICIES[name].static
     made = None if dynamic else make_policy(policy, instance, **options)
     if made is not None and hasattr(made, "reset"):
@@ -208,15 +229,15 @@ def plan(
         raise NotApplicableError(
             f"policy: {policy} looks at stock, so it has no calendar; use benchmark to try it"
         )
-    calendar, notes = checked_calendar(instance, made.calendar), bound_notes(instance)
+    calendar, notes = done(checked_calendar(instance, made.calendar)), bound_notes(instance)
     if any(len(lottery) > 1 for lottery in getattr(made, "schedule", ())):
         notes.append("this is one draw of a randomized policy; a guarantee is for the average draw")
-    ahead, rules_cost = outlook(instance, calendar, seed), None
+    ahead, rules_cost = done(outlook(instance, calendar, seed)), None
     if instance.has_rules and name == "optimized":
         unruled = make_policy(policy, without_rules(instance), **options)
         rules_cost = _rules_cost(instance, calendar, unruled.calendar)
     low, high = np.percentile(ahead.seasons, [5, 95]).tolist()
-    solution = solve_lp(instance)
+    solution = done(solve_lp(instance))
     return Plan(
         instance=instance,
         policy=str(policy),
@@ -233,12 +254,13 @@ def plan(
         sellout_chance=ahead.sellout_chance,
         notes=(*instance.notes, *notes, *ahead.notes),
         _paths=ahead.paths,
-        fixed_price_revenue=_fixed_price_revenue(instance),
+        fixed_price_revenue=done(_fixed_price_revenue(instance)),
         rules_cost=rules_cost,
         broken_rules=tuple(broken_rules(instance, calendar)),
         units=ahead.units,
         profit=ahead.profit,
         stock=ahead.stock,
-        forecast_range=forecast_range(instance, calendar, seed),
+        forecast_range=done(forecast_range(instance, calendar, seed)),
+        last_year_revenue=done(last_year_revenue(instance)),
         from_period=from_period,
     )

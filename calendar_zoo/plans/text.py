@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from calendar_env.problem.calendars import Calendar
-from calendar_env.problem.instance import Instance
+from calendar_env.problem.instance import Instance, Item
+from calendar_env.problem.rules.keys import Rules
 from calendar_env.support.plotting import amount
 
 if TYPE_CHECKING:
@@ -32,6 +33,17 @@ def run_rows(instance: Instance, calendar: Calendar, items: int) -> Iterator[lis
         yield [item.name, f"{len(starts) - 1:,}", " | ".join(runs)]
 
 
+def stock_text(item: Item) -> str:
+    return "unlimited" if item.replenished else amount(item.stock).removesuffix(".00")
+
+
+def rules_text(rules: Rules) -> str:
+    values = {key: getattr(rules, key) for key in rules.binding}
+    return ", ".join(
+        key if isinstance(own, bool | tuple) else f"{key} {own}" for key, own in values.items()
+    )
+
+
 def _gain(revenue: float, other: float) -> str:
     percent = f" ({(revenue - other) / other:+.2%})" if other > 0 else ""
     return amount(round(revenue - other, 9 - len(f"{abs(revenue):.0f}")) + 0.0) + percent
@@ -44,6 +56,8 @@ def summary_rows(plan: "Plan") -> Iterator[tuple[str, str]]:
     if plan.forecast_range is not None:
         name = f"The same, with forecast error {plan.instance.forecast_error:.2g}"
         yield name, " to ".join(map(amount, plan.forecast_range))
+    if plan.last_year_revenue is not None:
+        yield "Gain over last year's prices", _gain(plan.revenue, plan.last_year_revenue)
     if plan.fixed_price_revenue is not None:
         yield "Gain over the best fixed prices", _gain(plan.revenue, plan.fixed_price_revenue)
     if plan.rules_cost is not None:

@@ -12,31 +12,44 @@ USUAL_NAMES = {
     "date": [
         r"(.* )?week (ending|ended|end|starting|start|beginning|commencing|of)( date)?",
         r"(sales? |order |transaction |invoice |week )?date|day|ds|datum|fecha|data",
-        r"(iso |year |fiscal )?(week|wk)( (no|nr|num|number|id))?|woche|kw|semaine|semana|period",
+        r"(iso |year |fiscal )?(week|wk)( (no|nr|num|number|id))?|woche|kw|semaine|semana|period"
+        r"|year ?week|yy(yy)?ww",
+        r"(year |fiscal )?month|monat|mois|mes|timestamp|date ?time",
         r".*\bdate\b.*",
     ],
     "price": [
         r"((unit|own|shelf|selling|sell|sale|sales|retail|avg|average) )*price( per unit| each)?",
         r"asp( current year)?|preis|prix|precio|prezzo|preço|prijs",
-        r"(?!.*(rival|comp|other|list|regular|base|cost|total)).*\bprice\b.*",
+        r"(?!.*(rival|comp|other|list|regular|base|cost|total|purchase)).*\bprice\b.*",
     ],
     "units": [
         r"(total )?(units|quantity|qty|volume)( sold)?|unit sales"
         r"|(sales|sold) (units|qty|quantity|volume)",
         r"total .+ and .+ units|units? total|sold|demand|move"
         r"|menge|absatz|quantité|cantidad|unidades|aantal",
-        r"(.* )?(units|quantity|qty)( sold)?",
-        r"sales",
+        r"(.* )?(units|quantity|qty|pieces|pcs|stück|stueck)( sold)?|items sold",
+    ],
+    "revenue": [
+        r"((net|total|gross|sales) )?(revenue|turnover|takings)|umsatz|omzet|ingresos"
+        r"|(net |total )?sales (value|amount)|(dollar|net|value) sales",
+        r"(total )?sales|(line )?(total|amount)|total (price|amount)",
     ],
     "stockout": [r"(is )?(stock ?outs?|out of stock|oos|sold ?out)( flag)?"],
-    "year": [r"(fiscal |iso )?year|jahr"],
+    "year": [r"(fiscal |iso |calendar )?year|jahr|fy"],
+    "discount": [r"(discount|markdown|rabatt|remise)( (rate|pct|percent|percentage|amount))?"],
+    "cost": [r"unit cost|cost (price|per unit)|purchase price", r"(total )?costs?|cogs"],
+    "receipt": [r"(receipt|invoice|transaction|order|ticket|basket|bon) ?(id|no|nr|number)?"],
 }
 SERIES_NAMES = (
     r"(series|sku|upc|ean|item|product|article|artikel|produkt|produit|brand|store|shop|outlet"
     r"|location|market|region|geography|channel|type|name)( (id|name|code|no|number))?"
 )
-FEATURE_NAMES = r"(display|feature|promo|promotion|holiday)s?|(rival|competitor|comp)s? price"
+FEATURE_NAMES = (
+    r"((on|is|in) ?)?(display|feature|promo|promotion|holiday)s?( flag)?"
+    r"|(rival|competitor|comp)s? price"
+)
 NEEDED = ("date", "price", "units")
+NAMED_ROLES = (*NEEDED, "stockout", "group", "revenue", "discount", "cost")
 
 
 @dataclass(frozen=True)
@@ -50,6 +63,9 @@ class Wanted:
     group: str | None = None
     by: Sequence[str] | None = None
     features: Sequence[str] | None = None
+    revenue: str | None = None
+    discount: str | None = None
+    cost: str | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +80,10 @@ class Columns:
     @property
     def used(self) -> list[int]:
         return sorted({*self.roles.values(), *self.by, *self.features})
+
+    @property
+    def passed_over(self) -> list[str]:
+        return [name for place, name in enumerate(self.header) if name and place not in self.used]
 
     def describe(self) -> str:
         named = [(role, [place]) for role, place in self.roles.items()]
@@ -110,7 +130,7 @@ def find_columns(
     header = ["" if cell is None else str(cell).strip() for cell in cells]
     roles = {
         role: find_named(header, name, f"--{role}")
-        for role in (*NEEDED, "stockout", "group")
+        for role in NAMED_ROLES
         if (name := getattr(wanted, role)) is not None
     }
     by = [find_named(header, name, "--by") for name in wanted.by or ()]
@@ -119,16 +139,33 @@ def find_columns(
     if twice := [place for place in named if named.count(place) > 1]:
         raise InputError(f"the column {header[twice[0]]!r} is given two roles")
     taken = {*named, *roles.values()}
+    candidates = {}
     for role, patterns in USUAL_NAMES.items():
         found = next(filter(None, (_matching(header, each, taken) for each in patterns)), [])
-        if role in roles or (not found and role not in needed):
-            continue
-        if len(found) != 1:
-            choices = ", ".join(repr(header[place]) for place in found or range(len(header)))
-            cause = "several columns could be" if found else "no column looks like"
+        candidates[role] = found
+        if role not in roles and len(found) == 1:
+            roles[role] = found[0]
+            taken.add(found[0])
+    # "Sales" are units, unless another column is.
+    bare = [place for place in _matching(header, "sales", set()) if place not in named]
+    if "units" not in roles and not candidates["units"] and len(bare) == 1:
+        roles = {role: place for role, place in roles.items() if place != bare[0]} | {
+            "units": bare[0]
+        }
+        if len(other := _matching(header, USUAL_NAMES["revenue"][0], set(bare))) == 1:
+            roles.setdefault("revenue", other[0])
+    for role in [*needed, "stockout", "year"]:
+        derived = (
+            role in ("price", "units") and len(roles.keys() & {"price", "units", "revenue"}) > 1
+        )
+        if role not in roles and (candidates[role] or (role in needed and not derived)):
+            choices = ", ".join(
+                repr(header[place]) for place in candidates[role] or range(len(header))
+            )
+            cause = "several columns could be" if candidates[role] else "no column looks like"
             raise InputError(f"{cause} the {role}; name one of {choices:.400} with --{role}")
-        roles[role] = found[0]
-        taken.add(found[0])
+    if roles.keys() >= {"price", "units"} and "discount" not in roles and wanted.revenue is None:
+        roles.pop("revenue", None)  # it would say nothing new
     if wanted.by is None:
         by = _matching(header, SERIES_NAMES, taken)
     if wanted.features is None:

@@ -1,4 +1,4 @@
-"""Dates in their usual spellings, and plain week numbers."""
+"""What each date means: days in their usual spellings, months, and numbered weeks."""
 
 import contextlib
 import datetime
@@ -6,24 +6,34 @@ import math
 import re
 from collections.abc import Sequence
 from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
-from dateutil import parser
 
-from calendar_env.support.arrays import Floats
+from calendar_env.files.sales.week_numbers import week_endings
+from calendar_env.support.arrays import Floats, Ints, distinct_rows
 from calendar_env.support.errors import InputError
 
 ORDERS = ("dmy", "mdy", "ymd")
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+MONTH_WORDS, WEEK_WORDS = r"(?i)month|monat|mois|^mes$", r"(?i)week|wk|kw|ww|woche|sema"
+FEWEST_TO_JUDGE = 6  # distinct dates, for their spacing to tell their order
+FISCAL = "fiscal {}s were dated as if the year began in January, so the plan's dates may be shifted"
 EXCEL_EPOCH = datetime.date(1899, 12, 30).toordinal()
 
 _TIME = r"(?:[T\s,]+\d{1,2}[:.]\d{2}.*)?"
 _NUMERIC = re.compile(
     rf"(\d{{1,4}})\s?[-/.年\s]\s?(\d{{1,2}})\s?[-/.月\s]\s?(\d{{1,4}})[.日]?{_TIME}", re.ASCII
 )
-_ISO_WEEK = re.compile(
-    r"(\d{4})[-/\s]?(?:w|wk|kw|week)\s?(\d{1,2})(?:-(\d))?", re.ASCII | re.IGNORECASE
+_ISO_DAY = re.compile(r"(\d{4})-?w(\d{1,2})-(\d)", re.ASCII | re.IGNORECASE)
+_YEAR_AND_NUMBER = re.compile(
+    r"(?:(\d{4})|fy\s?(\d{2}|\d{4}))(?:[-/\s_]*(w|wk|kw|week|m)\s?|[-/\s_])(\d{1,2})",
+    re.ASCII | re.IGNORECASE,
 )
+_NUMBER_AND_YEAR = re.compile(
+    r"(?:(w|wk|kw|week)\s?)?(\d{1,2})[-/.\s](\d{4})", re.ASCII | re.IGNORECASE
+)
+_YEAR = re.compile(r"(?:fy|f|cy)?\s?'?(\d{4}|\d{2})(?:[-/]\d{2,4}|\.0)?", re.ASCII | re.IGNORECASE)
 _WEEK_NUMBER = re.compile(
     r"(?:(?:w|wk|kw|week)\.?\s?)?(\d{1,8}|\d{1,3}[,.]\d{3})(?:[.,]0{1,2})?",
     re.ASCII | re.IGNORECASE,
@@ -39,11 +49,16 @@ def _day(year: int, month: int, day: int) -> float:
     return math.nan
 
 
-def week_ending(year: float, week: float, weekday: int = 7) -> float:
-    """The day that ends an ISO week, or NaN if there is no such week."""
-    if not (1800 <= year <= 2300 and 1 <= week <= 53 and 1 <= weekday <= 7):
-        return math.nan
-    return datetime.date.fromisocalendar(int(year), 1, weekday).toordinal() + 7 * (week - 1)
+class Column(NamedTuple):
+    name: str
+    cells: list[Any]  # the distinct ones, and then a blank
+    codes: Ints  # each row's place among them
+
+
+class Dates(NamedTuple):
+    days: Floats  # for each row, NaN if it has none
+    dated: bool  # False for plain week numbers: week w is then given the day 7 w
+    notes: tuple[str, ...] = ()
 
 
 def _whole(cell: object) -> float:
@@ -64,9 +79,14 @@ def _readings(cell: object) -> tuple[float, ...]:
             return (_day(a, b, c),) * 3
         year_first = _day(a, b, c) if len(match[1]) == len(match[3]) == 2 else math.nan
         return _day(c, b, a), _day(c, a, b), year_first
-    if match := _ISO_WEEK.fullmatch(text):
-        return (week_ending(int(match[1]), int(match[2]), int(match[3] or 7)),) * 3
+    if match := _ISO_DAY.fullmatch(text):
+        with contextlib.suppress(ValueError):
+            return (datetime.date.fromisocalendar(*map(int, match.groups())).toordinal(),) * 3
+    if re.fullmatch(r"[A-Za-z]{3,9}\.?[-\s]\d{4}|[A-Za-z]{3}-\d\d", text):
+        text = "1 " + text.replace("-", " ")  # a month
     if len(text) < 60 and re.search(r"[A-Za-z]{3}", text):
+        from dateutil import parser
+
         with contextlib.suppress(ValueError, OverflowError):
             # Two defaults show whether the text gives the whole date by itself.
             first, second = (
@@ -83,47 +103,112 @@ def _readings(cell: object) -> tuple[float, ...]:
     return (math.nan,) * 3
 
 
-def parse_dates(name: str, cells: Sequence[object], order: str | None) -> tuple[Floats, bool]:
-    """Each cell's day, NaN if it has none; and whether they are real dates.
+def _year(cell: object) -> float:
+    match = _YEAR.fullmatch(str(cell).strip())
+    return int(match[1]) + 2000 * (len(match[1]) == 2) if match else math.nan
 
-    Week number w is given the day 7 w.
-    """
+
+def _year_and_number(cell: object) -> tuple[float, float, str]:
+    """Of "2022-33", "FY22 W33" or "33/2022", with any word that says what the number counts."""
+    text = str(cell).strip().lstrip("'")
+    if match := _YEAR_AND_NUMBER.fullmatch(text):
+        return _year(match[1] or match[2]), int(match[4]), match[3] or ""
+    if match := _NUMBER_AND_YEAR.fullmatch(text):
+        return int(match[3]), int(match[2]), match[1] or ""
+    return math.nan, math.nan, ""
+
+
+def parse_dates(date: Column, year: Column | None, order: str | None) -> Dates:
+    cells, codes = date.cells, date.codes
+    filled = max(1, sum(str(cell).strip() != "" for cell in cells))
+    fiscal = any(
+        re.search(r"(?i)fisc|\bfy", f"{each.name} {each.cells[0]}") for each in (date, year) if each
+    )
+    years, counts, words = zip(*map(_year_and_number, cells), strict=True)
+    if 2 * np.isfinite(years).sum() > filled:
+        unit = {"m": "month", "": date.name}.get(max(words).lower(), "week")
+        return _numbered(np.take(years, codes), np.take(counts, codes), unit, fiscal)
     wholes = np.array([_whole(cell) for cell in cells], dtype=float)
     numbers = wholes[~np.isnan(wholes)]
-    if 2 * len(numbers) <= len(cells):
+    serials = np.where((wholes > 10_000) & (wholes < 80_000), wholes + EXCEL_EPOCH, np.nan)
+    if 2 * len(numbers) <= filled:
         readings = np.array([_readings(cell) for cell in cells], dtype=float).reshape(-1, 3)
-        days = readings[:, ORDERS.index(order) if order else _order(name, cells, readings)]
-        return np.where((wholes > 20_000) & (wholes < 80_000), wholes + EXCEL_EPOCH, days), True
-    typical, known = np.median(numbers), np.nan_to_num(wholes).clip(0, 1e9).astype(int).tolist()
+        days = readings[:, ORDERS.index(order) if order else _order(date.name, cells, readings)]
+        return Dates(np.where(serials > EXCEL_EPOCH + 20_000, serials, days)[codes], True)
+    typical, own = np.median(numbers), wholes[codes]
     if typical > 18_000_000:
-        return np.array([_day(n // 10_000, n // 100 % 100, n % 100) for n in known]), True
+        known = np.nan_to_num(wholes).clip(0, 1e9).astype(int).tolist()
+        return Dates(
+            np.take([_day(n // 10_000, n // 100 % 100, n % 100) for n in known], codes), True
+        )
     if typical > 180_000:
-        if (numbers % 100).max() <= 12 and len(numbers) > 12:
-            raise InputError(f"{name}: these look like months, and the fit needs weeks or days")
-        return np.array([week_ending(n // 100, n % 100) for n in known]), True
+        return _numbered(own // 100, own % 100, date.name, fiscal)
     if typical > 20_000:  # a spreadsheet's count of days
-        return np.where((wholes > 10_000) & (wholes < 80_000), wholes + EXCEL_EPOCH, np.nan), True
-    return np.where(np.abs(wholes) <= 20_000, 7 * wholes, np.nan), False
+        return Dates(serials[codes], True)
+    if year is not None and numbers.max() <= 53:
+        unit = date.name if re.search(MONTH_WORDS, date.name) else "week"
+        return _numbered(np.take([*map(_year, year.cells)], year.codes), own, unit, fiscal)
+    if _are_yyww(numbers):
+        return _numbered(own // 100 + np.where(own < 6900, 2000, 1900), own % 100, "week", fiscal)
+    if re.search(MONTH_WORDS, date.name):
+        raise InputError(
+            f"{date.name}: months need their year, in this column or in one named year"
+        )
+    return Dates(np.where(np.abs(own) <= 20_000, 7 * own, np.nan), False)
+
+
+def _are_yyww(numbers: Floats) -> bool:
+    """A count of weeks would not leap from 2252 to 2301."""
+    ordered = np.unique(numbers)
+    leaps = (np.diff(ordered // 100) == 1) & (ordered[:-1] % 100 >= 48) & (ordered[1:] % 100 <= 5)
+    weeks = ((ordered % 100 >= 1) & (ordered % 100 <= 53)).all()
+    return bool(weeks and leaps.any() and ordered[0] > 100 and ordered[-1] < 10_000)
+
+
+def _numbered(years: Floats, numbers: Floats, name: str, fiscal: bool) -> Dates:
+    """Numbers up to 12 are months, unless the column's `name` says weeks."""
+    if np.nanmax(numbers) <= 12 and not re.search(WEEK_WORDS, name):
+        pairs, pair_of = distinct_rows(np.nan_to_num([years, numbers]).T.astype(np.int64))
+        firsts = [_day(year, month, 1) if year else math.nan for year, month in pairs.tolist()]
+        return Dates(np.take(firsts, pair_of), True, (FISCAL.format("month"),) * fiscal)
+    days, fiscal = week_endings(years, numbers, fiscal)
+    return Dates(days, True, (FISCAL.format("week"),) * fiscal)
+
+
+def _coverage(days: Floats) -> float:
+    """The share of their span that dates fill, at their usual step. A wrong order scatters them."""
+    steps = np.diff(np.unique(days[~np.isnan(days)]))
+    return float(np.minimum(steps, np.median(steps)).sum() / steps.sum()) if len(steps) else 0.0
 
 
 def _order(name: str, cells: Sequence[object], readings: Floats) -> int:
-    """The one order under which every date makes sense."""
+    """The one order under which every date exists, and the dates together are plausible."""
     dated = ~np.isnan(readings).all(axis=1)
     if not dated.any():
         return 0
-    fails = np.isnan(readings[dated])
-    fitting = [k for k in range(3) if not fails[:, k].any()]
-    examples = np.array(cells, dtype=object)[dated]
-    if not fitting:
-        first, second = (examples[fails[:, k].argmax()] for k in (1, 0))
-        raise InputError(
-            f"{name}: {first!r} cannot be month first, and {second!r} cannot be day first; "
-            f"mend one, or choose with --date-order dmy or --date-order mdy"
-        )
-    spans = np.ptp(readings[dated], axis=0)
-    if 2 in fitting and len(fitting) > 1:  # taking days for years scatters dates over decades
+    readings, examples = readings[dated], np.array(cells, dtype=object)[dated]
+    fails = np.isnan(readings)
+    fitting = [k for k in range(3) if fails[:, k].mean() <= 0.1]
+    if len(readings) >= FEWEST_TO_JUDGE and fitting:
+        coverage = {k: _coverage(readings[:, k]) for k in fitting}
+        fitting = [k for k in fitting if coverage[k] >= max(coverage.values()) / 2]
+    elif 2 in fitting and len(fitting) > 1:  # taking days for years scatters dates over decades
+        spans = np.ptp(readings, axis=0)
         fitting = [k for k in fitting if spans[k] <= 1.5 * spans[fitting].min() + 366]
-    differing = (readings[dated][:, fitting] != readings[dated][:, fitting[:1]]).any(axis=1)
+    scattered = fitting == [2] and _coverage(readings[:, 2]) < 0.15 and not fails[:, :2].all()
+    fitting = [k for k in fitting if not fails[:, k].any() and not scattered]
+    if not fitting:
+        faults = [
+            f"{examples[fails[:, k].argmax()]!r} cannot be {ORDER_NAMES[ORDERS[k]]}"
+            if fails[:, k].any()
+            else f"{ORDER_NAMES[ORDERS[k]]} would scatter the dates"
+            for k in (1, 0)
+        ]
+        raise InputError(
+            f"{name}: {', and '.join(faults)}; mend one, or choose with "
+            "--date-order dmy or --date-order mdy"
+        )
+    differing = (readings[:, fitting] != readings[:, fitting[:1]]).any(axis=1)
     if differing.any():
         could_be = " or ".join(ORDER_NAMES[ORDERS[k]] for k in fitting)
         flags = " or ".join(f"--date-order {ORDERS[k]}" for k in fitting)
@@ -132,3 +217,10 @@ def _order(name: str, cells: Sequence[object], readings: Floats) -> int:
             f"be {could_be}; settle it with {flags}"
         )
     return fitting[0]
+
+
+def possible_days(cell: object) -> set[float]:
+    """Every day that one cell could mean, however a spreadsheet has respelt it."""
+    serial = _whole(cell)
+    days = [serial + EXCEL_EPOCH] if 20_000 < serial < 80_000 else _readings(cell)
+    return {day for day in days if not math.isnan(day)}

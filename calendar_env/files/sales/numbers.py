@@ -39,6 +39,7 @@ _DRESSED = re.compile(
     rf"(\(|[-\u2212+])?\s*{_CURRENCY}\s*([-\u2212(])?\s*"
     rf"([0-9.,](?:[0-9.,'\u2019\s]*[0-9.,])?)([eE][-+]?[0-9]+)?\s*(%)?\s*{_CURRENCY}\s*([-)])?"
 )
+_ERROR_CELL = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]?|Err:\d+")  # such as #DIV/0!, in any language
 _SPACERS = re.compile(r"['\u2019\s](?=\d{3}(?!\d))")
 
 
@@ -90,7 +91,7 @@ def _number(cell: object, point: str) -> float:
         return float(cell) if isinstance(cell, Real | Decimal | np.bool_) else UNREADABLE
     if cell.replace(point, "", 1).isdecimal():  # the quick, usual case
         return float(cell.replace(point, "."))
-    if cell.strip().casefold() in BLANKS:
+    if cell.strip().casefold() in BLANKS or _ERROR_CELL.fullmatch(cell.strip()):
         return math.nan
     digits, factor = _digits(cell) or ("", 1)
     number = with_decimal_mark(digits, point)

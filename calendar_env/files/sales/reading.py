@@ -9,15 +9,15 @@ import pandas as pd
 
 from calendar_env.files.sales.columns import Wanted, find_columns
 from calendar_env.files.sales.dates import ORDERS
+from calendar_env.files.sales.money import DISCOUNT_KINDS
 from calendar_env.files.sales.rows import parse_rows
 from calendar_env.files.sales.sheets import read_sheet
+from calendar_env.files.sales.timeline import WEEKDAYS, Timeline, find_timeline
 from calendar_env.files.sales.weeks import (
     DUPLICATE_RULES,
-    WEEKDAYS,
     History,
-    Timeline,
+    are_till_lines,
     combine,
-    find_timeline,
     weekly_histories,
 )
 from calendar_env.support import limits
@@ -59,9 +59,11 @@ class Sales:
         return self._layout
 
     def to_dataframe(self) -> pd.DataFrame:
-        """The usable weeks: series, period, price, units and the features."""
+        """The weeks whose demand is known: series, period, price, units and the features."""
         parts = [
-            pd.concat([each.labels.rename("period"), each.table, each.features], axis=1)
+            pd.concat([each.labels.rename("period"), each.table, each.features], axis=1)[
+                ~each.sold_out
+            ]
             for each in self.histories
         ]
         names = [each.name for each in self.histories]
@@ -92,6 +94,10 @@ def read_sales(
     week_ends: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    revenue: str | None = None,
+    discount: str | None = None,
+    discount_is: str | None = None,
+    cost: str | None = None,
 ) -> Sales:
     """Read CSV, TSV, xlsx or a DataFrame. Columns that are not named are recognised if they can be.
 
@@ -103,6 +109,8 @@ def read_sales(
         date_order: "dmy", "mdy" or "ymd".
         duplicates: "sum", "first" or "last", for differing rows of one series and date.
         week_ends: The weekday, such as "sunday", up to which daily rows are summed.
+        revenue: A column of takings, from which the price or the units follow.
+        discount_is: "share", "percent", an "amount" off each unit, or "included" in the price.
     """
     week_ends = week_ends and week_ends.lower()
     for name, value, known in [
@@ -110,33 +118,45 @@ def read_sales(
         ("--date-order", date_order, ORDERS),
         ("--duplicates", duplicates, DUPLICATE_RULES),
         ("--week-ends", week_ends, WEEKDAYS),
+        ("--discount-is", discount_is, DISCOUNT_KINDS),
     ]:
         if value is not None:
             one_of(name, value, known)
     by, features = ([each] if isinstance(each, str) else each for each in (by, features))
-    wanted = Wanted(date, price, units, stockout, group, by, features)
+    wanted = Wanted(date, price, units, stockout, group, by, features, revenue, discount, cost)
     with inside(name_of(source)):
         found = read_sheet(source, partial(find_columns, wanted=wanted), encoding, sheet)
-        rows, columns = parse_rows(found, decimal, date_order), found.columns
+        rows, columns = parse_rows(found, decimal, date_order, discount_is), found.columns
         timeline = find_timeline(rows, week_ends)
         whole_number("the count of series", rows.table["series"].nunique(), 1, limits.SERIES)
     table = rows.table[~rows.table["series"].isin(rows.faults)]
-    histories, failed = weekly_histories(table, rows.features, timeline, duplicates)
+    till = are_till_lines(table, timeline, duplicates)
+    histories, failed = weekly_histories(table, rows.features, timeline, duplicates, till)
     failed = rows.faults | failed
     if group:
         histories, failed = _by_group(histories, failed, rows.table)
     if not histories:
         raise InputError(f"{name_of(source)}: {first_failure(failed)}")
     notes = [f"columns used: {columns.describe()}", *rows.notes]
+    if columns.passed_over:
+        names = ", ".join(map(repr, columns.passed_over))
+        notes.append(f"columns passed over: {names:.600}; --feature or --by would use one")
+    if till:
+        notes.append(
+            "each row was taken as a sale, and a week with none as selling nothing; "
+            "see --duplicates"
+        )
+    if timeline.monthly:
+        notes.append("the history is monthly, so each period is a month")
     if timeline.daily:
         notes.append(
             f"daily rows were summed to weeks that end on "
             f"{WEEKDAYS[timeline.offset - 1].title()}; see --week-ends"
         )
     keys = [columns.roles["group"]] if group else columns.by
-    date, *names = (columns.header[place] for place in [columns.roles["date"], *keys])
+    date, *keyed = (columns.header[place] for place in [columns.roles["date"], *keys])
     last_week = int(timeline.weeks(table["day"].max()))
-    layout = Layout(timeline, last_week, date, tuple(names), decimal, date_order)
+    layout = Layout(timeline, last_week, date, tuple(keyed), decimal, date_order)
     histories.sort(key=lambda history: (history.name.casefold(), history.name))
     return Sales(tuple(histories), failed, tuple(notes), layout)
 

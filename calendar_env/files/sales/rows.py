@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.dates import parse_dates, week_ending
+from calendar_env.files.sales.dates import Column, parse_dates
+from calendar_env.files.sales.money import settle_money
 from calendar_env.files.sales.numbers import (
     BLANKS,
     UNREADABLE,
@@ -16,19 +17,20 @@ from calendar_env.files.sales.numbers import (
     parse_numbers,
     shown_mark,
 )
-from calendar_env.files.sales.sheets import Sheet
+from calendar_env.files.sales.sheets import REST, Sheet
 from calendar_env.files.text import folded
 from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.errors import InputError
 
 ONLY_SERIES = "all"
 MOST_LEVELS = 30  # of a feature that is text
+NUMERIC_ROLES = ("price", "units", "stockout", "revenue", "discount", "cost")
 TOTALS = {"total", "totals", "grand total", "sum", "subtotal", "summe", "gesamt"}
 
 
 @dataclass
 class Rows:
-    """`table` has the columns series, day and, where the sheet has them, the other roles.
+    """`table` has the columns series, day, rest and, where the sheet has them, the other roles.
 
     Attributes:
         features: A column for each feature, indexed like `table`.
@@ -77,43 +79,38 @@ def _joined(parts: Sequence[pd.Categorical], length: int) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, list(names))
 
 
-def parse_rows(sheet: Sheet, decimal: str | None, date_order: str | None) -> Rows:
+def parse_rows(
+    sheet: Sheet, decimal: str | None, date_order: str | None, discount_is: str | None = None
+) -> Rows:
     columns, index = sheet.columns, sheet.cells.index
     header, roles = columns.header, columns.roles
     distinct = {place: _distinct(sheet.cells[place]) for place in columns.used}
-    numeric = [roles[role] for role in ("price", "units", "stockout") if role in roles]
+    numeric = [roles[role] for role in NUMERIC_ROLES if role in roles]
     shown = {shown_mark(distinct[place][1]) for place in numeric + columns.features}
     elsewhere = {mark for mark in shown if mark}
     numbers: dict[int, Floats] = {}
     for place in numeric + columns.features:
         codes, cells = distinct[place]
         point = decimal or decimal_mark(header[place], cells, elsewhere, sheet.delimiter)
-        flags = place not in (roles.get("price"), roles.get("units"))
+        flags = place not in [roles.get(role) for role in ("price", "units", "revenue", "cost")]
         numbers[place] = parse_numbers(cells, point, flags)[codes]
-    codes, cells = distinct[roles["date"]]
-    days, dated = parse_dates(header[roles["date"]], cells[:-1], date_order)
-    days = np.append(days, np.nan)[codes]
-    if not dated and "year" in roles and not np.nanmax(days) > 7 * 53:
-        codes, cells = distinct[roles["year"]]
-        pairs, pair_of = np.unique(
-            np.nan_to_num([parse_numbers(cells, ".")[codes], days / 7]).T,
-            axis=0,
-            return_inverse=True,
-        )
-        days, dated = np.array([week_ending(*pair) for pair in pairs])[pair_of.ravel()], True
+    own = {role: Column(header[place], *distinct[place][::-1]) for role, place in roles.items()}
+    days, dated, notes = parse_dates(own["date"], own.get("year"), date_order)
 
-    table = pd.DataFrame({"day": days}, index)
+    table = pd.DataFrame({"day": days, "rest": sheet.cells[REST]}, index)
+    if "receipt" in roles:
+        table["receipt"] = own["receipt"].codes
     table["series"] = _joined([_names(*distinct[place]) for place in columns.by], len(index))
     if "group" in roles:
         table["group"] = _names(*distinct[roles["group"]])
-    for role in roles.keys() & {"price", "units", "stockout"}:
-        table[role] = numbers[roles[role]]
-    rows = Rows(table, pd.DataFrame(index=index), dated, notes=list(sheet.notes))
+    for role in roles.keys() & NUMERIC_ROLES:
+        table[role] = np.where(numbers[roles[role]] == UNREADABLE, np.nan, numbers[roles[role]])
+    rows = Rows(table, pd.DataFrame(index=index), dated, notes=[*sheet.notes, *notes])
     data = _data_rows(
         sheet, table, [numbers[place] for place in numeric or columns.features], rows.notes
     )
     unreadable = {roles["date"]: np.isnan(days)} | {
-        place: numbers[place] == UNREADABLE for place in numeric
+        place: numbers[place] == UNREADABLE for place in numeric if place != roles.get("cost")
     }
     for place in columns.features:
         wrong, filled = (
@@ -136,9 +133,10 @@ def parse_rows(sheet: Sheet, decimal: str | None, date_order: str | None) -> Row
             rows.faults.setdefault(
                 series, f"row {row}: {header[place]}: {cell!r:.40} is not {what}"
             )
-    rows.table, rows.features = table[data], rows.features[data]
+    rows.table, rows.features = table[data].copy(), rows.features[data]
     if rows.table.empty:
         raise InputError(f"{header[roles['date']]}: no row has a date or a week number")
+    settle_money(rows.table, own, discount_is, rows.notes)
     return rows
 
 
@@ -146,7 +144,7 @@ def _data_rows(sheet: Sheet, table: pd.DataFrame, numbers: list[Floats], notes: 
     """Flags for the rows that are not empty, totals, footnotes or repeats of the header."""
     undated = np.isnan(table["day"].to_numpy())
     aside = undated & ~np.isfinite(numbers).reshape(-1, len(undated)).any(axis=0)
-    words = sheet.cells[undated].fillna("").astype(str)
+    words = sheet.cells[sheet.columns.used][undated].fillna("").astype(str)
     says_total = words.map(lambda cell: folded(cell).rstrip(":") in TOTALS).any(axis=1)
     empty = words.map(lambda cell: not cell.strip()).all(axis=1)
     aside[undated] |= says_total.to_numpy(dtype=bool)

@@ -5,8 +5,6 @@ import csv
 import io
 import itertools
 import re
-import warnings
-import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -15,20 +13,24 @@ import numpy as np
 import pandas as pd
 
 from calendar_env.files.sales.columns import Columns
+from calendar_env.files.tables import HEADER_WITHIN, is_workbook, opened_workbook
 from calendar_env.files.text import read_bytes, unicode_encoding
 from calendar_env.support import limits
 from calendar_env.support.errors import InputError, TooLargeError, suggestion
 from calendar_env.support.saving import PathLike
 
-HEADER_WITHIN = 50  # rows
 ROWS_AT_ONCE = 20_000
 DELIMITERS = ",;\t|"
+REST = -1
 
 FindColumns = Callable[[Sequence[object]], Columns]
 
 
 class Sheet(NamedTuple):
-    """`cells` has the used columns, by their places, and is indexed by row number."""
+    """`cells` has the used columns, by their places, and is indexed by row number.
+
+    Its column `REST` has a hash of each row's other cells, as they too can tell rows apart.
+    """
 
     cells: pd.DataFrame
     columns: Columns
@@ -49,12 +51,13 @@ def read_sheet(
             frame = frame.rename(columns={"index": "date"})
         columns = find(list(frame.columns))
         cells = {place: frame.iloc[:, place].to_numpy(dtype=object) for place in columns.used}
-        return Sheet(pd.DataFrame(cells, range(1, len(frame) + 1), dtype=object), columns, None, [])
+        table = pd.DataFrame(cells, range(1, len(frame) + 1), dtype=object)
+        rest = frame.iloc[:, [k for k in range(frame.shape[1]) if k not in cells]].astype(str)
+        table[REST] = pd.util.hash_pandas_object(rest, index=False).to_numpy() if rest.size else 0
+        return Sheet(table, columns, None, [])
     content = read_bytes(source)
-    if content.startswith(b"PK\x03\x04"):
+    if is_workbook(content):
         return _read_workbook(content, find, sheet)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("is an old or password-protected Excel file; save it as .xlsx or CSV")
     return _read_delimited(content, find, encoding)
 
 
@@ -142,38 +145,23 @@ def _read_delimited(content: bytes, find: FindColumns, encoding: str | None) -> 
 
 
 def _read_workbook(content: bytes, find: FindColumns, sheet: str | None) -> Sheet:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > 4 * limits.FILE_BYTES:
-                raise TooLargeError(f"unpacks past the limit of {limits.FILE_BYTES >> 18} MiB")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles, which do not matter here
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            pages = {page.title: page for page in book.worksheets if sheet in (None, page.title)}
-            if not pages:
+    with opened_workbook(content) as book:
+        pages = {page.title: page for page in book.worksheets if sheet in (None, page.title)}
+        if not pages:
+            raise InputError(
+                f"--sheet: there is none named {sheet!r}; {suggestion(sheet, book.sheetnames)}"
+            )
+        tops = {
+            name: list(itertools.islice(page.values, HEADER_WITHIN)) for name, page in pages.items()
+        }
+        name, number, columns = _find_header(tops, find)
+        for other in tops.keys() - {name}:
+            if any(_fits(row, find) for row in tops[other]):
                 raise InputError(
-                    f"--sheet: there is none named {sheet!r}; {suggestion(sheet, book.sheetnames)}"
+                    f"sheets {name!r} and {other!r} both hold sales; choose with --sheet"
                 )
-            for page in pages.values():
-                page.reset_dimensions()  # some programs write a wrong size
-            tops = {
-                name: list(itertools.islice(page.values, HEADER_WITHIN))
-                for name, page in pages.items()
-            }
-            name, number, columns = _find_header(tops, find)
-            for other in tops.keys() - {name}:
-                if any(_fits(row, find) for row in tops[other]):
-                    raise InputError(
-                        f"sheets {name!r} and {other!r} both hold sales; choose with --sheet"
-                    )
-            rows = itertools.islice(pages[name].values, number, None)
-            return Sheet(_collect(rows, number, columns, strict=False), columns, None, [])
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets through whatever its parsers raise
-        raise InputError(f"is not a whole .xlsx file: {error!r:.100}") from None
+        rows = itertools.islice(pages[name].values, number, None)
+        return Sheet(_collect(rows, number, columns, strict=False), columns, None, [])
 
 
 def _fits(row: Sequence[object], find: FindColumns) -> Columns | None:
@@ -205,6 +193,7 @@ def _find_header(tops: dict[str, list[Any]], find: FindColumns) -> tuple[str, in
 def _collect(rows: Iterator[Any], header_row: int, columns: Columns, strict: bool) -> pd.DataFrame:
     """Equal cells share one object, which keeps a million rows small."""
     width, parts, first = len(columns.header), [], header_row + 1
+    rest = sorted(set(range(width)) - set(columns.used))
     while chunk := list(itertools.islice(rows, ROWS_AT_ONCE)):
         if first + len(chunk) > limits.SALES_ROWS:
             raise TooLargeError(f"has more rows than the limit of {limits.SALES_ROWS:,}")
@@ -218,6 +207,7 @@ def _collect(rows: Iterator[Any], header_row: int, columns: Columns, strict: boo
             chunk[index] = [*row, *[None] * (width - len(row))]
         cells = {place: _shared(map(itemgetter(place), chunk)) for place in columns.used}
         parts.append(pd.DataFrame(cells, range(first, first + len(chunk)), dtype=object))
+        parts[-1][REST] = list(map(hash, map(itemgetter(*rest), chunk))) if rest else 0
         first += len(chunk)
     if not parts:
         raise InputError("has a header but no rows")

@@ -9,34 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.rows import Rows
-from calendar_env.support.arrays import Floats, Ints, sums_by
-from calendar_env.support.errors import InputError
+from calendar_env.files.sales.timeline import Timeline
+from calendar_env.support.arrays import Floats, sums_by
 
-WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 DUPLICATE_RULES = ["sum", "first", "last"]
 MOST_CONFLICTS = 0.1  # past this share, repeated dates mean a missing --by and not a slip
+MOST_UNSEEN_LINES = 12  # a silence that should have held more is a gap in the file, not chance
 MEASURES = ["price", "units", "stockout"]
-
-
-@dataclass(frozen=True)
-class Timeline:
-    """Week w is dated on day `7 * w + offset`. For plain week numbers the offset is 0."""
-
-    dated: bool
-    daily: bool
-    offset: int
-
-    def weeks(self, days: Any) -> Ints:
-        # A daily row belongs to the week that ends next, and a weekly one to the nearest.
-        return (np.asarray(days, dtype=np.int64) - self.offset + (6 if self.daily else 3)) // 7
-
-    def label(self, week: int) -> str:
-        day = 7 * int(week) + self.offset
-        return datetime.date.fromordinal(day).isoformat() if self.dated else str(week)
-
-    def years(self, weeks: Any) -> Floats:
-        return np.asarray(weeks) / (365.2425 / 7 if self.dated else 52)
 
 
 @dataclass(frozen=True)
@@ -46,6 +25,9 @@ class History:
     Attributes:
         counts: How many rows or weeks were special, by what was done about them.
         labels: For each week, its date as the file gave it.
+        sold_out: For each week, whether stock ran out, so that demand was at least its units.
+        charged: For each price on a row that sold something, the count of such rows.
+        cost: That of a unit lately, if the file has it.
     """
 
     name: str
@@ -53,6 +35,9 @@ class History:
     features: pd.DataFrame
     labels: pd.Series
     counts: dict[str, int]
+    sold_out: pd.Series
+    charged: pd.Series
+    cost: float = 0.0
 
 
 class Tally:
@@ -64,54 +49,56 @@ class Tally:
     def add(self, reason: str, series: Any, counts: Any) -> None:
         self._counts[reason] = sums_by(series, counts)
 
-    def of(self, series: int) -> dict[str, int]:
+    def of(self, series: int, timeline: Timeline) -> dict[str, int]:
         return {
-            reason: int(counts[series])
+            timeline.worded(reason): int(counts[series])
             for reason, counts in self._counts.items()
             if series < len(counts) and counts[series]
         }
 
 
-def find_timeline(rows: Rows, week_ends: str | None) -> Timeline:
-    if not rows.dated:
-        return Timeline(dated=False, daily=False, offset=0)
-    table = (
-        rows.table.dropna(subset="day")
-        .drop_duplicates(["series", "day"])
-        .sort_values(["series", "day"])
+def are_till_lines(table: pd.DataFrame, timeline: Timeline, duplicates: str | None) -> bool:
+    """Whether each row is one sale, and not the total of a day or a week."""
+    if duplicates is not None:
+        return duplicates == "sum" and timeline.daily
+    if "receipt" in table and table["receipt"].nunique() > 1:
+        return True
+    if not timeline.daily:
+        return False
+    # Rows that were exported twice, or that lack a --by, come in a fixed number for each day.
+    lines = table.groupby(["series", "day"], observed=True).size()
+    return bool(
+        (lines > 1).mean() > MOST_CONFLICTS
+        and lines.value_counts(normalize=True).iloc[0] < 0.85
+        and lines.nunique() > 2
     )
-    steps = table.groupby("series", observed=True)[["day", "price"]].diff().dropna(subset="day")
-    weekdays = table["day"].astype(np.int64) % 7  # 0 is Sunday
-    if len(steps) and steps["day"].quantile(0.1) > 20:
-        raise InputError("the dates are a month or more apart, and the fit needs weeks or days")
-    if not len(steps) or (steps["day"] < 5).mean() < 0.2:
-        return Timeline(dated=True, daily=False, offset=int(weekdays.mode().get(0, 0)))
-    changes = weekdays[steps.index[(steps["day"] == 1) & (steps["price"].abs() > 0)]].value_counts()
-    first, last = int(table["day"].min()), int(table["day"].max())
-    if week_ends is not None:
-        offset = WEEKDAYS.index(week_ends) + 1
-    elif len(changes) and changes.iloc[0] >= max(3, 0.8 * changes.sum()):
-        offset = int(changes.index[0]) - 1  # weeks start when prices change
-    else:
-        offset = last if (last - first + 1) % 7 == 0 else 0
-    return Timeline(dated=True, daily=True, offset=offset % 7)
 
 
 def weekly_histories(
-    table: pd.DataFrame, features: pd.DataFrame, timeline: Timeline, duplicates: str | None
+    table: pd.DataFrame,
+    features: pd.DataFrame,
+    timeline: Timeline,
+    duplicates: str | None,
+    till: bool,
 ) -> tuple[list[History], dict[str, str]]:
     """Every series' rows as weeks, and the reason for each whose rows cannot be told apart."""
     names, tally = table["series"].cat.categories, Tally()
     values = features.set_axis(range(features.shape[1]), axis=1)
     rows = (
-        table.reindex(columns=["day", *MEASURES])
+        table.reindex(columns=["day", *MEASURES, "cost", "rest"])
         .join(values)
         .assign(series=table["series"].cat.codes, week=timeline.weeks(table["day"]))
     )
     rows["key"] = rows["day"] if timeline.daily else rows["week"]
-    rows = _without_duplicates(rows, duplicates, tally)
+    rows = _without_duplicates(rows, "sum" if till else duplicates, tally)
     faults = {names[series]: fault for series, fault in _clashes(rows, timeline)}
-    weeks = _usable_weeks(_by_week(rows, values.columns), timeline, tally)
+    weeks = _by_week(rows, values.columns)
+    if till and len(weeks):
+        weeks = _with_silent_weeks(weeks, timeline)
+    weeks = _usable_weeks(weeks, timeline, tally, till)
+    sold = rows[(rows["price"] > 0) & (rows["units"] > 0)]
+    charged = dict(iter(sold.groupby("series")["price"]))
+    costs = weeks[weeks["cost"] > 0].groupby("series").tail(13).groupby("series")["cost"].median()
     means = weeks[values.columns].set_axis(features.columns, axis=1)
     tally.add("blank feature values, set to the usual", weeks["series"], means.isna().sum(axis=1))
     sales, labels = weeks[["price", "units"]], _labels(weeks, timeline)
@@ -121,14 +108,16 @@ def weekly_histories(
         if names[series] not in faults:
             own = places.get(series, [])
             parts = sales.iloc[own], means.iloc[own], labels.iloc[own]
-            histories.append(History(names[series], *parts, tally.of(series)))
+            prices = charged.get(series, sales["price"].iloc[own]).value_counts()
+            extras = weeks["stockout"].iloc[own] > 0, prices, float(costs.get(series, 0))
+            histories.append(History(names[series], *parts, tally.of(series, timeline), *extras))
     return histories, faults
 
 
 def _without_duplicates(rows: pd.DataFrame, rule: str | None, tally: Tally) -> pd.DataFrame:
     """Rows that still share a date are marked as in `conflict`."""
     if rule == "sum":
-        tally.add("duplicate rows added up", rows["series"], rows.duplicated(["series", "key"]))
+        tally.add("rows of one date, added up", rows["series"], rows.duplicated(["series", "key"]))
         return rows.assign(conflict=False)
     dropped = rows.duplicated()
     if rule is not None:
@@ -167,23 +156,54 @@ def _by_week(rows: pd.DataFrame, features: pd.Index) -> pd.DataFrame:
     paid = (grouped["worth"].sum() / grouped["weight"].sum()).fillna(grouped["price"].mean())
     weeks["price"], weeks["rows"] = low.where(low == high, paid), grouped.size()
     weeks["day"], weeks["days"] = grouped["day"].first(), grouped["day"].nunique()
-    return pd.concat([weeks, grouped[list(features)].mean()], axis=1).reset_index("series")
+    weeks["last_day"] = grouped["day"].last()
+    return pd.concat([weeks, grouped[["cost", *features]].mean()], axis=1).reset_index("series")
 
 
-def _usable_weeks(weeks: pd.DataFrame, timeline: Timeline, tally: Tally) -> pd.DataFrame:
+def _with_silent_weeks(weeks: pd.DataFrame, timeline: Timeline) -> pd.DataFrame:
+    """Among till lines, a week without any sold nothing."""
+    parts, end = [], weeks.index.max()
+    for series, own in weeks.groupby("series"):
+        whole = own.reindex(pd.RangeIndex(own.index[0], end + 1, name="week"))
+        silent = whole["rows"].isna()
+        lengths = silent.groupby((~silent).cumsum()).transform("sum")
+        quiet = own["rows"].quantile(0.25) - 1  # of weeks with a line, so one too many
+        # Its price is not on file. Of those on either side, the higher is likelier to sell nothing.
+        whole["price"] = np.fmax(whole["price"].ffill(), whole["price"].bfill()).where(
+            silent, whole["price"]
+        )
+        whole["day"] = whole["day"].fillna(whole.index.to_series() * 7 + timeline.offset)
+        whole = whole.fillna(
+            dict.fromkeys(["units", "blank", "stockout", "conflict", "rows", "days"], 0)
+        )
+        by_chance = (lengths * quiet <= MOST_UNSEEN_LINES) & (lengths <= timeline.per_year / 2)
+        parts.append(whole.assign(series=series)[~silent | by_chance])
+    return pd.concat(parts)
+
+
+def _usable_weeks(
+    weeks: pd.DataFrame, timeline: Timeline, tally: Tally, till: bool
+) -> pd.DataFrame:
     series = weeks["series"].to_numpy()
     first, last = np.diff(series, prepend=-1) != 0, np.diff(series, append=-1) != 0
     tally.add("missing weeks", series, (np.diff(weeks.index, prepend=0) - 1) * ~first)
     sold_by_then = (weeks["units"] > 0).groupby(series).cumsum()
     aside = {
         "weeks with conflicting rows, left out": weeks["conflict"] > 0,
-        "stock-out weeks, left out": weeks["stockout"] > 0,
+        "stock-out weeks without sales, left out": (weeks["stockout"] > 0) & (weeks["units"] == 0),
         "weeks with blank units, left out": weeks["blank"] > 0,
         "weeks of net returns, left out": weeks["units"] < 0,
         "weeks without a price above zero, left out": weeks["price"].isna(),
         "weeks before the first sale, left out": sold_by_then == 0,
     }
-    if timeline.daily:
+    if till and timeline.daily and len(weeks):
+        # A slow seller's days tell nothing, so only the file's own ends can cut a week short.
+        ends, days = 7 * weeks.index + timeline.offset, weeks.groupby(level=0)["days"].max()
+        busy = days.reindex(weeks.index).to_numpy() < days.median()
+        cut = (ends - 6 < weeks["day"].min()) | (ends > weeks["last_day"].max())
+        aside["part weeks at either end, left out"] = pd.Series(cut & busy, weeks.index)
+        tally.add("till lines summed to weeks", series, weeks["rows"])
+    elif timeline.daily:
         short = weeks["days"] < weeks["days"].groupby(series).transform("median")
         aside["part weeks at either end, left out"] = short & (first | last)
         tally.add("daily rows summed to weeks", series, weeks["rows"])
@@ -193,11 +213,12 @@ def _usable_weeks(weeks: pd.DataFrame, timeline: Timeline, tally: Tally) -> pd.D
         tally.add(reason, series, flags & usable)
         usable &= ~flags.to_numpy()
     tally.add("zero-sales weeks, kept", series, (weeks["units"] == 0) & usable)
+    tally.add("stock-out weeks, taken as lower bounds", series, (weeks["stockout"] > 0) & usable)
     return weeks[usable]
 
 
 def _labels(weeks: pd.DataFrame, timeline: Timeline) -> pd.Series:
-    if timeline.dated and not timeline.daily:
+    if timeline.dated and not (timeline.daily or timeline.monthly):
         places, days = pd.factorize(weeks["day"])
         labels = [datetime.date.fromordinal(int(day)).isoformat() for day in days]
     else:
@@ -222,4 +243,8 @@ def combine(name: str, members: list[History]) -> History:
     counts["weeks in which the group's prices differed, averaged"] = int((differ & whole).sum())
     features = pd.concat([member.features for member in members]).groupby("week").mean()
     labels = pd.concat([member.labels for member in members]).groupby("week").first()
-    return History(name, table[whole], features[whole], labels[whole], dict(+counts))
+    sold_out = pd.concat([member.sold_out for member in members]).groupby("week").any()
+    charged = pd.concat([member.charged for member in members]).groupby(level=0).sum()
+    cost = float(np.mean([member.cost for member in members]))
+    parts = table[whole], features[whole], labels[whole]
+    return History(name, *parts, dict(+counts), sold_out[whole], charged, cost)

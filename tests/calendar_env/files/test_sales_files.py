@@ -101,11 +101,11 @@ def test_each_kind_of_odd_week_is_handled_and_counted(save):
     rows[5][2], rows[6][3], rows[7][2], rows[8][2] = 0, "yes", "", -3
     rows += [rows[10], [20, 2.5, 11, "no"]]
     (history,) = read_sales(save(rows, ["week", "price", "units", "stockout"])).histories
-    assert sorted(set(range(1, 31)) - set(history.table.index)) == [5, 8, 9, 10, 20]
+    assert sorted(set(range(1, 31)) - set(history.table.index)) == [5, 9, 10, 20]
     assert history.counts == {
         "missing weeks": 1,
         "zero-sales weeks, kept": 1,
-        "stock-out weeks, left out": 1,
+        "stock-out weeks, taken as lower bounds": 1,
         "weeks with blank units, left out": 1,
         "weeks of net returns, left out": 1,
         "duplicate rows dropped": 1,

@@ -137,7 +137,7 @@ def test_odd_names_are_harmless_and_a_bad_series_stops_nothing(tmp_path):
     document = json_of("fit", tmp_path / "sales.csv", "--model", "elasticity", "--out", out)
     assert {ce.load_instance(each["instance"]).name for each in document["series"]} == set(names)
     assert [each["name"] for each in document["failed"]] == ["short"]
-    assert (list(out.parent.iterdir()), len(list(out.iterdir()))) == ([out], 9)
+    assert (list(out.parent.iterdir()), len(list(out.iterdir()))) == ([out], 10)
     rows = list(csv.DictReader((out / "holdout.csv").read_text().splitlines()))
     assert {row["series"] for row in rows} == {"../x", "'=1+1", "x", "$5 off $"}
     errors = [
@@ -150,3 +150,33 @@ def test_from_the_example_file_to_a_dated_plan(tmp_path):
     text = invoke("fit", ROOT / "examples" / "generated_sales.csv", "--out", tmp_path).stdout
     assert "stock is the season's expected demand" in text
     assert "2026-01-04" in invoke("plan", tmp_path / "cocoa.json", "--policy", "alg2").stdout
+
+
+def test_censored_weeks_leave_the_elasticity_near_the_truth():
+    found = []
+    for seed in range(10):
+        sales = history(-2, seed, 104)
+        shelf = sales["units"].quantile(0.7)
+        sales = sales.assign(
+            stockout=sales["units"] > shelf, units=sales["units"].clip(upper=shelf)
+        )
+        found.append(fit_sales(sales, model="elasticity", weeks=4, holdout=0).series[0].elasticity)
+    assert np.mean(found) == pytest.approx(-2, rel=0.05)
+
+
+def test_the_forecast_error_grows_with_the_drift_and_is_lent_to_short_histories():
+    def errors(drift):
+        levels = np.exp(np.random.default_rng(0).normal(0, drift, (4, 156)).cumsum(axis=1))
+        parts = [history(seed=k, sku=f"s{k}") for k in range(4)]
+        parts = [
+            part.assign(units=part["units"] * own) for part, own in zip(parts, levels, strict=True)
+        ]
+        sales = pd.concat([*parts, history(sku="young")[-20:]])
+        return [
+            each.instance.forecast_error
+            for each in fit_sales(sales, model="elasticity", weeks=52).series
+        ]
+
+    steady, drifting = errors(0), errors(0.05)
+    assert max(steady) < 0.1
+    assert min(drifting) > 0.15

@@ -1,0 +1,165 @@
+"""Several fitted series as one shop, and their demand at other prices."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from calendar_env.problem.demand.base import Demand
+from calendar_env.problem.demand.distributions import DistributionDemand
+from calendar_env.problem.demand.independent import IndependentDemand
+from calendar_env.problem.demand.scenarios import ScenarioDemand
+from calendar_env.problem.instance import ASSUMED_STOCK, Instance, Phase
+from calendar_env.problem.offers import OfferRules
+from calendar_env.support import limits
+from calendar_env.support.arrays import Floats
+from calendar_env.support.errors import InputError, whole_number
+
+MOST_NAMED, MOST_QUANTITIES = 5, 50_000_000
+
+
+def listed(names: Sequence[str]) -> str:
+    more = len(names) - MOST_NAMED
+    return ", ".join(names[:MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+
+
+def join(parts: Mapping[str, Instance], name: str) -> Instance:
+    """One instance with the items of all the `parts`, which are keyed by where they came from."""
+    (place, first), instances = next(iter(parts.items())), list(parts.values())
+    for other, each in parts.items():
+        if (each.periods, each.labels) != (first.periods, first.labels):
+            spans = [
+                f"{i.periods} periods" + (f" from {i.labels[0]}" if i.labels else "")
+                for i in (each, first)
+            ]
+            raise InputError(
+                f"{other} has {spans[0]}, and {place} has {spans[1]}; fit them together"
+            )
+        if each.offers != OfferRules() or (each.rules and each.rules.max_on_promotion is not None):
+            raise InputError(f"{other}: has rules across its own items, so it cannot be joined")
+    whole_number(
+        "the total of prices", sum(each.n_products for each in instances), 1, limits.PRODUCTS
+    )
+    starts = sorted(
+        {
+            t
+            for each in instances
+            for t in np.flatnonzero(np.diff(each.phase_of, prepend=-1)).tolist()
+        }
+    )
+    rng, phases = np.random.default_rng(0), []
+    for start, stop in zip(starts, [*starts[1:], first.periods], strict=True):
+        demands = [each.phases[each.phase_of[start]].demand for each in instances]
+        phases.append(Phase(stop - start, _side_by_side(demands, len(starts), rng)))
+    items = [
+        dataclasses.replace(item, rules=rules if rules.binding or rules.regular_price else None)
+        for each in instances
+        for item, rules in zip(each.items, each.item_rules, strict=True)
+    ]
+    # The levels are taken to err together, which errs on the wide side.
+    sizes = [
+        sum(phase.periods * _takings(each, phase) for phase in each.phases) + 1e-300
+        for each in instances
+    ]
+    error = round(float(np.average([each.forecast_error for each in instances], weights=sizes)), 4)
+    return Instance(
+        tuple(items),
+        tuple(phases),
+        name=name,
+        labels=first.labels,
+        forecast_error=error,
+        notes=_notes(instances),
+    )
+
+
+def _takings(instance: Instance, phase: Phase) -> float:
+    return (
+        float(phase.demand.mean(np.ones((1, instance.n_products), bool))[0] @ instance.prices)
+        / instance.n_products
+    )
+
+
+def _notes(instances: list[Instance]) -> tuple[str, ...]:
+    holders: dict[str, list[str]] = {}
+    for each in instances:
+        for note in each.notes:
+            holders.setdefault(note, []).extend(item.name for item in each.items)
+    return tuple(
+        f"{note} ({listed(names)})"
+        if note.startswith(ASSUMED_STOCK)
+        else f"{listed(names)}: {note}"
+        for note, names in holders.items()
+    )
+
+
+def _side_by_side(demands: list[Demand], phases: int, rng: np.random.Generator) -> Demand:
+    scenarios = [
+        each for each in demands if isinstance(each, ScenarioDemand) and not each.probabilities
+    ]
+    chances = [each.probabilities for each in demands if isinstance(each, IndependentDemand)]
+    laws = [each.distributions for each in demands if isinstance(each, DistributionDemand)]
+    if len(chances) == len(demands):
+        return IndependentDemand(sum(chances, ()))
+    if len(laws) == len(demands):
+        return DistributionDemand(sum(laws, ()))
+    if len(scenarios) < len(demands):
+        raise InputError(
+            "only instances with one kind of demand can be joined: equally likely scenarios, as "
+            "the fit writes, independent, or distributions"
+        )
+    rows = math.lcm(*(len(each.quantities) for each in scenarios))
+    cells = rows * phases * sum(len(each.quantities[0]) for each in scenarios)
+    whole_number("the count of quantities in all scenarios", cells, 1, MOST_QUANTITIES)
+    # Each series' rows are shuffled, so that a busy week for one is not a busy week for all.
+    own = [
+        np.array(each.quantities)[rng.permutation(rows) % len(each.quantities)]
+        for each in scenarios
+    ]
+    return ScenarioDemand(np.hstack(own).tolist())
+
+
+def scenario_table(instance: Instance) -> list[Floats] | None:
+    """Each phase's quantities, if demand is by scenarios."""
+    demands = [phase.demand for phase in instance.phases]
+    tables = [np.array(each.quantities) for each in demands if isinstance(each, ScenarioDemand)]
+    return tables if len(tables) == len(demands) else None
+
+
+def at_prices(quantities: Floats, ladder: Sequence[float], prices: Sequence[float]) -> Floats:
+    """One item's scenarios at other prices: of constant elasticity between rungs, and beyond."""
+    rungs, first = np.unique(ladder, return_index=True)
+    if len(rungs) == 1 or rungs[0] <= 0:
+        return quantities[:, first[np.abs(rungs - np.array(prices)[:, None]).argmin(axis=1)]]
+    logs, wanted = np.log(rungs), np.log(np.maximum(prices, 1e-300))
+    above = np.searchsorted(logs, wanted).clip(1, len(logs) - 1)
+    beyond = (wanted < logs[0]) | (wanted > logs[-1])  # there, by the whole ladder's slope
+    low, high = np.where(beyond, 0, above - 1), np.where(beyond, len(logs) - 1, above)
+    part = (wanted - logs[low]) / (logs[high] - logs[low])
+    cheap, dear = quantities[:, first[low]], quantities[:, first[high]]
+    straight = (cheap + (dear - cheap) * part).clip(0)
+    with np.errstate(all="ignore"):
+        curved = np.where(part == 1, dear, cheap * (dear / cheap) ** part)
+    return np.where((cheap > 0) & (dear > 0), np.minimum(curved, limits.LARGEST_NUMBER), straight)
+
+
+def with_ladders(instance: Instance, ladders: Sequence[Sequence[float]]) -> Instance:
+    """The same instance with these prices for each item."""
+    if all(tuple(new) == item.prices for new, item in zip(ladders, instance.items, strict=True)):
+        return instance
+    tables = scenario_table(instance)
+    if tables is None or instance.offers.allowed is not None:
+        raise InputError(
+            "prices: can be changed only where demand is by scenarios, as the fit writes"
+        )
+    phases = []
+    for phase, table in zip(instance.phases, tables, strict=True):
+        columns = np.split(table, instance.first_product[1:], axis=1)
+        own = zip(columns, instance.items, ladders, strict=True)
+        rows = np.hstack([at_prices(each, item.prices, new) for each, item, new in own]).tolist()
+        phases.append(Phase(phase.periods, dataclasses.replace(phase.demand, quantities=rows)))  # type: ignore[type-var]
+    items = [
+        dataclasses.replace(item, prices=tuple(new))
+        for item, new in zip(instance.items, ladders, strict=True)
+    ]
+    return dataclasses.replace(instance, items=tuple(items), phases=tuple(phases))
