@@ -10,6 +10,8 @@ from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Bools, Ints, compiled
 from calendar_env.support.errors import InputError, one_of
 
+_PLAIN = (np.int64, int)  # the usual discrete actions, which take a quicker way
+
 
 class Decoded(NamedTuple):
     """A batch of actions as `Market.step` takes it."""
@@ -24,17 +26,18 @@ class Actions(ABC):
 
     kind: ClassVar[str]
     space: spaces.Space[Any]
+    _shape: tuple[int, ...] | None = None
 
     def __init__(self, instance: Instance, choices: Any) -> None:
         self.instance = instance
-        self._choices = choices
+        self._choices, family = choices, instance.family
+        by_price = np.argsort(-instance.prices, kind="stable")
+        self._rules = by_price, family.group_of.copy(), family.largest, family.covers.copy()
+        self._entries = np.zeros((2, 0), dtype=np.int64)  # see `_decode`
 
     @abstractmethod
     def encode(self, offers: Bools) -> Ints:
         """The actions that play these legal offers."""
-
-    @abstractmethod
-    def _requested(self, actions: Ints) -> Bools: ...
 
     @abstractmethod
     def masks(self, in_stock: Bools) -> Bools:
@@ -49,11 +52,29 @@ class Actions(ABC):
 
     def decode(self, actions: Any, batch: int | None = None) -> Decoded:
         """Check one action, or a batch of that many, and trim each to a legal offer."""
-        offers = self._requested(self._checked(actions, batch))
-        family = self.instance.family
-        by_price = np.argsort(-self.instance.prices, kind="stable")
-        trimmed = _trim(offers, by_price, family.group_of, family.largest, family.covers)
+        shape = self.space.shape or ()
+        usual = type(actions) is np.ndarray and actions.dtype.kind == "i"
+        if not (usual and actions.shape == (shape if batch is None else (batch, *shape))):
+            actions = self._checked(actions, batch)
+        rows = np.ascontiguousarray(actions).reshape(-1, *shape)
+        offers, trimmed = (
+            np.empty((len(rows), self.instance.n_products), bool),
+            np.empty(len(rows), np.int64),
+        )
+        if not _decode(rows, self._entries, *self._rules, offers, trimmed):
+            self._checked(rows, len(rows))  # which says what is wrong
         return Decoded(offers, np.arange(len(offers)), trimmed)
+
+    def decode_alone(self, action: Any) -> tuple[Bools, int, int]:
+        """One action's offer as a new row, its number if it is one, and the count trimmed."""
+        if type(action) is np.ndarray and action.dtype.kind == "i" and action.shape == self._shape:
+            offer = np.empty((1, len(self._rules[0])), bool)
+            if _decode(
+                action[None], self._entries, *self._rules, offer, trimmed := np.empty(1, np.int64)
+            ):
+                return offer, -1, trimmed.item()
+        decoded = self.decode(action)
+        return self.offers(decoded).copy(), -1, decoded.trimmed.item()
 
     def offers(self, decoded: Decoded) -> Bools:
         """The offer that each action plays, as new product flags."""
@@ -96,6 +117,7 @@ class DiscreteActions(Actions):
         super().__init__(instance, len(instance.family.listed))
         self.space = spaces.Discrete(self._choices)
         masks = instance.family.listed_masks
+        self._rows = list(masks[:, None])
         self._items_offered = instance.by_item(masks.astype(float)).T
         # Rows of whole machine words are copied several times as fast.
         self._padded = np.pad(masks, [(0, 0), (0, -instance.n_products % 8)])
@@ -103,8 +125,10 @@ class DiscreteActions(Actions):
     def encode(self, offers: Bools) -> Ints:
         return self.instance.family.numbers(offers)
 
-    def _requested(self, actions: Ints) -> Bools:
-        return self.instance.family.listed_masks[actions]
+    def decode_alone(self, action: Any) -> tuple[Bools, int, int]:
+        if type(action) in _PLAIN and 0 <= (number := int(action)) < self._choices:
+            return self._rows[number].copy(), number, 0
+        return super().decode_alone(action)
 
     def decode(self, actions: Any, batch: int | None = None) -> Decoded:
         usual = type(actions) is np.ndarray and (actions.dtype, actions.shape) == (int, (batch,))
@@ -129,15 +153,14 @@ class MultiDiscreteActions(Actions):
         super().__init__(instance, np.bincount(instance.item_of) + 1)
         self.space = spaces.MultiDiscrete(self._choices)
         self._place = np.arange(instance.n_products) - instance.first_product[instance.item_of] + 1
+        self._shape = (instance.n_items,)
+        self._entries = np.array([instance.first_product, self._choices])
 
     def encode(self, offers: Bools) -> Ints:
         actions = np.maximum.reduceat(offers * self._place, self.instance.first_product, axis=1)
         if np.count_nonzero(actions) < np.count_nonzero(offers):
             raise InputError("actions: 'multi-discrete' cannot offer two prices of one item")
         return actions
-
-    def _requested(self, actions: Ints) -> Bools:
-        return np.ascontiguousarray(actions[:, self.instance.item_of] == self._place)
 
     def masks(self, in_stock: Bools) -> Bools:
         return np.insert(self._offerable(in_stock), self.instance.first_product, True, axis=1)
@@ -151,12 +174,11 @@ class MultiBinaryActions(Actions):
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance, 2)
         self.space = spaces.MultiBinary(instance.n_products)
+        self._shape = (instance.n_products,)
+        self._entries = np.array([np.arange(instance.n_products), np.full(instance.n_products, 2)])
 
     def encode(self, offers: Bools) -> Any:
         return offers.astype(np.int8)
-
-    def _requested(self, actions: Ints) -> Bools:
-        return actions.astype(bool)
 
     def masks(self, in_stock: Bools) -> Bools:
         masks = np.ones((len(in_stock), 2 * self.instance.n_products), dtype=bool)
@@ -165,28 +187,46 @@ class MultiBinaryActions(Actions):
 
 
 @compiled
-def _trim(offers: Bools, by_price: Ints, group_of: Ints, largest: int, covers: Bools) -> Ints:
-    """From the highest price down, keep each product that leaves the offer legal."""
-    trimmed = np.zeros(len(offers), dtype=np.int64)
+def _decode(
+    actions: Ints,
+    entries: Ints,
+    by_price: Ints,
+    group_of: Ints,
+    largest: int,
+    covers: Bools,
+    offers: Bools,
+    trimmed: Ints,
+) -> bool:
+    """False if an action is out of range. `entries` has each one's first product and its choices.
+
+    From the highest price down, each product is kept if it leaves the offer legal.
+    """
     taken = np.empty(group_of[-1] + 1, dtype=np.bool_)
-    open_covers = np.empty(len(covers), dtype=np.bool_)
-    for row in range(len(offers)):
-        taken[:], open_covers[:], size = False, True, 0
-        for product in by_price:
-            if not offers[row, product]:
-                continue
+    open_covers, asked = (
+        np.empty(len(covers), dtype=np.bool_),
+        np.empty(len(by_price) + 1, np.int64),
+    )
+    for row in range(len(actions)):
+        offers[row], taken[:], open_covers[:], size, count = False, False, True, 0, 0
+        for entry in range(actions.shape[1]):
+            choice = actions[row, entry]
+            if not 0 <= choice < entries[1, entry]:
+                return False
+            offers[row, entries[0, entry] + max(choice - 1, 0)] = choice > 0
+        for product in by_price:  # without a branch, which could not be predicted
+            asked[count] = product
+            count += offers[row, product]
+        for product in asked[:count]:
             covered = False
             for cover in range(len(covers)):
                 covered |= open_covers[cover] & covers[cover, product]
-            if covered and size < largest and not taken[group_of[product]]:
-                taken[group_of[product]] = True
-                size += 1
+            offers[row, product] = covered and size < largest and not taken[group_of[product]]
+            if offers[row, product]:
+                taken[group_of[product]], size = True, size + 1
                 for cover in range(len(covers)):
                     open_covers[cover] &= covers[cover, product]
-            else:
-                offers[row, product] = False
-                trimmed[row] += 1
-    return trimmed
+        trimmed[row] = count - size
+    return True
 
 
 def make_actions(instance: Instance, kind: str = "auto") -> Actions:

@@ -1,4 +1,4 @@
-"""The rule of one period. `market/` plays the same rule from tables where that is quicker."""
+"""The rule of one period. `market/` has quicker ways to play the same rule."""
 
 import numpy as np
 from numpy.typing import NDArray

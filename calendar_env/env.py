@@ -24,7 +24,6 @@ from calendar_env.support.errors import InputError, one_of, suggestion, whole_nu
 from calendar_env.support.streams import episode_keys
 
 DEFAULT_INSTANCE = "small-gap-1-5-0.6"
-_PLAIN = (np.int64, int)  # the usual actions, which take a quicker way
 
 
 class EpisodeOverError(InputError, gym.error.ResetNeeded):
@@ -145,8 +144,6 @@ class CalendarEnv(Reproducible, gym.Env[Observations, Any]):
         self._mode = observation
         self._market: Market | None = None
         self._seed = self._episode = 0
-        usual = (self._actions.kind, hold) == ("discrete", 1)
-        self._listed = list(self.instance.family.listed_masks) if usual else []
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -184,16 +181,15 @@ class CalendarEnv(Reproducible, gym.Env[Observations, Any]):
         if market is None or market.period == periods:
             state = "has not started" if market is None else "has ended"
             raise EpisodeOverError(f"step: the episode {state}; call reset first")
-        if type(action) in _PLAIN and 0 <= (number := int(action)) < len(self._listed):
-            revenue, ledger, observations = market.step_alone(number)
-            offer, trimmed = self._listed[number].copy(), 0
+        offers, number, trimmed = self._actions.decode_alone(action)
+        if self.hold == 1:
+            revenue, ledger, observations = market.step_alone(offers, number)
         else:
-            decoded = self._actions.decode(action)
             revenues, ledger, observations = held_step(
-                market, decoded.offers, decoded.rows, self.hold
+                market, offers, np.zeros(1, np.int64), self.hold
             )
-            revenue, trimmed = revenues.item(), decoded.trimmed.item()
-            offer = self._actions.offers(decoded)[0]
+            revenue = revenues.item()
+        offer = offers[0]
         info = {
             "sales": ledger[SALES, 0],
             "lost_demand": ledger[LOST_DEMAND, 0],
@@ -205,7 +201,7 @@ class CalendarEnv(Reproducible, gym.Env[Observations, Any]):
             self._show(as_offer(offer), self._revenue + revenue)
         if self._mode != "stock":
             observations = shown(
-                self._mode, self.instance, observations, ledger[SALES], offer[None], self.hold
+                self._mode, self.instance, observations, ledger[SALES], offers, self.hold
             )
         return observations[0], revenue, market.period == periods, False, info
 

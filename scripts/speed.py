@@ -1,4 +1,4 @@
-"""Measure speed and memory against the targets. Ratios are taken within this one run."""
+"""Measure speed and memory. Ratios are taken within this one run."""
 
 import json
 import os
@@ -14,11 +14,23 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 from pages import ROOT, parser_for, publish
+from scipy import stats
 
 import baselines
-import policies
-from calendar_env import evaluate, expected_revenue, load_instance
+from calendar_env import (
+    DistributionDemand,
+    Instance,
+    Item,
+    Phase,
+    evaluate,
+    load_instance,
+    misforecast,
+    save_instance,
+    scenarios,
+)
+from calendar_env.fit import fit_sales
 from calendar_zoo import make_policy
 from calendar_zoo.benchmarks.suites import HEURISTICS
 from policies.lp.highs import WarmLP
@@ -26,17 +38,18 @@ from policies.lp.model import Program
 from policies.lp.resolver import Resolver
 from policies.lp.solution import first_blocks
 
-Row = tuple[str, str, str, str]  # what, the figure, its target, and whether that was met
+Row = tuple[str, ...]
+CASES = ROOT / "tests" / "cases"
 COMMAND = ("-m", "calendar_zoo")
 STORES = {"small": "store", "large": "store:items=100:prices=5:customers=100"}
 
 
-def at_least(what: str, ratio: float, target: float, detail: str) -> Row:
-    return what, f"{ratio:.1f}x ({detail})", f"{target:g}x", "yes" if ratio >= target else "NO"
+def ratio_row(what: str, ratio: float, detail: str) -> Row:
+    return what, f"{ratio:.1f}x ({detail})"
 
 
-def under(what: str, figure: float, target: float, unit: str = "s") -> Row:
-    return what, f"{figure:.3g} {unit}", f"{target:g} {unit}", "yes" if figure < target else "NO"
+def row(what: str, figure: float, unit: str = "s") -> Row:
+    return what, f"{figure:.3g} {unit}"
 
 
 def timed(work: Callable[[], object]) -> float:
@@ -87,79 +100,111 @@ def stepping(env: Any, steps: int) -> Callable[[], None]:
     return play
 
 
+def kinds_of_demand() -> Iterator[tuple[str, Instance]]:
+    yield "The paper's 3 items, from a table", load_instance("small-gap-1-5-0.6")
+    yield "`table`, 3 items", scenarios.random_instance("table", 3, 2, 52)
+    for kind in ("logit", "mixture", "rankings"):
+        yield f"`customer`, {kind}", scenarios.store(demand=kind)
+    yield "`independent`", scenarios.store(demand="independent")
+    yield "`crowd`", scenarios.store(customers=2000, demand="crowd")
+    for kind in ("scenarios", "shares"):
+        yield f"`{kind}`", scenarios.random_instance(kind, 20, 3, 52)
+    items = [Item(f"item {k}", 900, (10, 8, 6)) for k in range(20)]
+    for name, family in [("Poisson", stats.poisson), ("gamma", stats.gamma)]:
+        demand = DistributionDemand(tuple(family(mean) for mean in np.linspace(5, 40, 60)))
+        yield f"`distributions`, {name}", Instance(tuple(items), (Phase(52, demand),))
+
+
 def envs() -> Iterator[Row]:
-    names = ("CalendarEnv-v0", "CartPole-v1")
-    ours, theirs = in_turns(21, *(stepping(gym.make(name).unwrapped, 10_000) for name in names))
-    yield at_least("Single env, against CartPole", theirs / ours, 1.5, f"{ours * 100:.1f} µs")
-    ours, theirs = in_turns(21, *(stepping(gym.make_vec(name, 4096), 210) for name in names))
-    rate = f"{4096 * 210 / ours / 1e6:.0f} million steps a second"
-    yield at_least("4,096 copies, against CartPole's", theirs / ours, 2.5, rate)
+    from stable_baselines3.common.env_util import make_vec_env
 
+    def cartpole() -> Iterator[Callable[[], None]]:
+        yield stepping(gym.make("CartPole-v1").unwrapped, 4000)
+        yield stepping(gym.make_vec("CartPole-v1", 4096), 63)
+        yield stepping_sb3(make_vec_env("CartPole-v1", 64), 105)
 
-def commands() -> Iterator[Row]:
-    yield under("`--help`", median(python(*COMMAND, "--help").seconds for _ in range(5)), 0.5)
-    with tempfile.TemporaryDirectory() as cache:
-        runs = [python(*COMMAND, "benchmark", NUMBA_CACHE_DIR=cache).seconds for _ in range(4)]
-    yield under("The demo, first time", runs[0], 30)
-    yield under("The demo, compiled", median(runs[1:]), 5)
-    yield under("The three tables", python(ROOT / "scripts" / "reproduce_tables.py").seconds, 60)
-    code = "from reproduce_tables import *; percentages({'optimized': 'optimized'})"
-    searched = python("-c", code, PYTHONPATH=str(ROOT / "scripts"))
-    yield under("`optimized` on the 60 instances", searched.seconds, 60)
-
-
-def store() -> Iterator[Row]:
-    instance = load_instance(STORES["large"])
-    yield under("`lp_bound`, 100 items", timed(partial(policies.lp_bound, instance)), 10)
-    planned = python(*COMMAND, "plan", STORES["large"], "--json")
-    yield under("`plan`, 100 items", planned.seconds, 60)
-    yield under("`plan`, 100 items: memory", planned.gigabytes, 2, "GB")
-    ours, bound = json.loads(planned.output)["ratio"], policies.lp_bound(instance)
-    for name in ("lp-sol", "rst17", "myopic"):
-        theirs = expected_revenue(instance, make_policy(name, instance)) / bound
-        figure = f"{ours:.2%} and {theirs:.2%}"
+    peers = list(cartpole())
+    for name, instance in kinds_of_demand():
+        ours = [
+            stepping(gym.make("CalendarEnv-v0", instance=instance).unwrapped, 4000),
+            stepping(gym.make_vec("CalendarEnv-v0", 4096, instance=instance), 63),
+            stepping_sb3(baselines.make_sb3_env(instance, 64), 105),
+        ]
+        single, vector, sb3 = (in_turns(9, *pair) for pair in zip(ours, peers, strict=True))
         yield (
-            f"Its share of the LP, and `{name}`'s",
-            figure,
-            "more",
-            "yes" if ours > theirs else "NO",
+            name,
+            f"{single[1] / single[0]:.1f}x ({single[0] * 250:.1f} µs)",
+            f"{vector[1] / vector[0]:.2f}x ({4096 * 63 / vector[0] / 1e6:.1f} million a second)",
+            f"{sb3[1] / sb3[0]:.1f}x",
         )
 
 
-def volume() -> Iterator[Row]:
-    for name, seconds in [("one_busy_item", 10), ("thirty_busy_items", 60)]:
-        planned = python(*COMMAND, "plan", ROOT / "tests" / "cases" / "numbers" / f"{name}.json")
-        yield under(f"`plan` on `{name}`", planned.seconds, seconds)
-        yield under(f"`plan` on `{name}`: memory", planned.gigabytes, 2, "GB")
+def stepping_sb3(env: Any, steps: int) -> Callable[[], None]:
+    env.reset()
+    actions = [np.array([env.action_space.sample() for _ in range(64)]) for _ in range(steps)]
+
+    def play() -> None:
+        for action in actions:
+            env.step(action)
+
+    play()
+    return play
 
 
-def crowds() -> Iterator[Row]:
-    folder = ROOT / "tests" / "cases" / "format2"
-    for name, known in json.loads((folder / "expected.json").read_text()).items():
-        if "best_known" in known:
-            planned = python(*COMMAND, "plan", folder / f"{name}.json", "--json")
-            share = json.loads(planned.output)["revenue"] / known["best_known"]
-            yield under(f"`{name}`: {share:.3%} of the best known", planned.seconds, 30)
-    planned = python(*COMMAND, "plan", "promotions:items=100:customers=5000", "--json")
-    yield under("100 items, 5,000 customers a week, with rules", planned.seconds, 60)
-    planned = python(
-        *COMMAND, "plan", "store:items=1000:prices=5:customers=50000:demand=crowd", "--json"
+def commands() -> Iterator[Row]:
+    yield row("`--help`", median(python(*COMMAND, "--help").seconds for _ in range(5)))
+    with tempfile.TemporaryDirectory() as cache:
+        runs = [python(*COMMAND, "demo", NUMBA_CACHE_DIR=cache).seconds for _ in range(4)]
+    yield row("The demo, first time", runs[0])
+    yield row("The demo, compiled", median(runs[1:]))
+    yield row("The paper's three tables", python(ROOT / "scripts" / "reproduce_tables.py").seconds)
+    code = "from reproduce_tables import *; percentages({'optimized': 'optimized'})"
+    searched = python("-c", code, PYTHONPATH=str(ROOT / "scripts"))
+    yield row("`optimized` on their 60 instances", searched.seconds)
+
+
+def planned(what: str, *arguments: object, known: float | None = None) -> Row:
+    run = python(*COMMAND, "plan", *arguments, "--json")
+    found = json.loads(run.output)
+    beside = f"; {found['revenue'] / known:.3%} of the best known" if known else ""
+    return what, f"{run.seconds:.1f} s", f"{run.gigabytes:.2f} GB", f"{found['ratio']:.2%}{beside}"
+
+
+def plans() -> Iterator[Row]:
+    yield planned("20 items, 1,040 single customers", STORES["small"])
+    yield planned("100 items, 5,200 single customers", STORES["large"])
+    for name in ("one_busy_item", "thirty_busy_items"):
+        yield planned(f"`{name}`", CASES / "numbers" / f"{name}.json")
+    for name, values in json.loads((CASES / "format2" / "expected.json").read_text()).items():
+        if "best_known" in values:
+            yield planned(
+                f"`{name}`", CASES / "format2" / f"{name}.json", known=values["best_known"]
+            )
+    yield planned("100 items in weekly crowds, with rules", "promotions:items=100:customers=5000")
+    yield planned(
+        "1,000 items in weekly crowds", "store:items=1000:prices=5:customers=50000:demand=crowd"
     )
-    found = json.loads(planned.output)
-    yield under("1,000 items, 50,000 customers a week", planned.seconds, 120)
-    yield under("1,000 items: memory", planned.gigabytes, 4, "GB")
-    yield under("1,000 items: short of the bound by", 100 - 100 * found["ratio"], 1, "%")
-    yield under("1,000 items: the LP's gap", 100 * found["lp_gap"], 0.1, "%")
+    with tempfile.TemporaryDirectory() as folder:
+        for series in fit_sales(many_series(200), model="elasticity").series:
+            save_instance(series.instance, Path(folder) / f"{series.name}.json")
+        yield planned("A folder of 200 fitted series", folder)
+        yield planned("The same, with rules", folder, "--max-changes", 8, "--max-on-promotion", 120)
 
 
-def growth() -> Iterator[Row]:
-    policies.lp_bound("store:items=10")  # so that no row pays for the imports
-    for items, customers in [(20, 20), (200, 20), (20, 200)]:
-        name = f"store:items={items}:customers={customers}"
-        bound = timed(partial(policies.lp_bound, load_instance(name)))
-        planned = python(*COMMAND, "plan", name, "--json")
-        figure = f"LP {bound:.2f} s, `plan` {planned.seconds:.1f} s and {planned.gigabytes:.2f} GB"
-        yield f"{items} items, {52 * customers:,} periods", figure, "", ""
+def many_series(count: int) -> Any:
+    rng, weeks, parts = np.random.default_rng(0), np.arange(1, 157), []
+    for number in range(count):
+        top = rng.uniform(2, 30)
+        prices = (top * rng.choice(np.linspace(1, 0.6, rng.integers(4, 11)), len(weeks))).round(2)
+        season = rng.uniform(0, 0.5) * np.cos(2 * np.pi * (weeks - rng.integers(52)) / 52)
+        units = rng.uniform(20, 800) * np.exp(season + rng.normal(0, 0.2, len(weeks)))
+        units *= (prices / top) ** rng.uniform(-3.5, -1.3)
+        parts.append(
+            pd.DataFrame(
+                {"week": weeks, "sku": f"s{number}", "price": prices, "units": units.round()}
+            )
+        )
+    return pd.concat(parts)
 
 
 def dp() -> Iterator[Row]:
@@ -170,9 +215,7 @@ def dp() -> Iterator[Row]:
     reference = partial(backward_induction, as_discrete_dp(instance), instance.periods)
     np.testing.assert_allclose(baselines.DynamicProgram(instance).value, reference()[0][0, -1])
     ours, theirs = in_turns(3, partial(baselines.DynamicProgram, instance), reference)
-    yield at_least(
-        "`dp` on parallel flights, against QuantEcon", theirs / ours, 10, f"{ours:.2f} s"
-    )
+    yield ratio_row("`dp` on parallel flights, against QuantEcon", theirs / ours, f"{ours:.2f} s")
 
 
 def resolves() -> Iterator[Row]:
@@ -184,11 +227,9 @@ def resolves() -> Iterator[Row]:
         warm.append(median(timed(partial(resolver.solve, stock, 10)) for stock in stocks))
         rebuilt += in_turns(3, lambda: WarmLP(Program(instance, blocks)).solve())
     ratios = np.divide(rebuilt, warm)
-    yield at_least(
-        "Re-solve, against rebuilding", median(ratios), 30, f"{median(warm) * 1e3:.2f} ms"
-    )
+    yield ratio_row("Re-solve, against rebuilding", median(ratios), f"{median(warm) * 1e3:.2f} ms")
     drift = median(ratios[:10]) / median(ratios[-10:])
-    yield under("Last 1,000 of 5,000 re-solves, against the first", drift, 1.2, "times")
+    yield row("Last 1,000 of 5,000 re-solves, against the first", drift, "times")
 
 
 def heuristics() -> Iterator[Row]:
@@ -196,10 +237,15 @@ def heuristics() -> Iterator[Row]:
         instance = load_instance(STORES["small"])
         evaluate(instance, make_policy(name, instance), episodes)
 
-    for name in HEURISTICS:
+    for name in (*HEURISTICS, "thompson"):
         episodes = 100 if name == "resolve" else 1000
         what = f"`{name}`, {episodes:,} episodes of 20 items"
-        yield under(what, timed(partial(run, name, episodes)), 120)
+        yield row(what, timed(partial(run, name, episodes)))
+    crowd, started = load_instance(CASES / "format2" / "crowd_free.json"), time.perf_counter()
+    evaluate(crowd, make_policy("learning", crowd, error=0.4), 1000, truth=misforecast(crowd, 0.4))
+    yield row(
+        "`learning`, 1,000 episodes of `crowd_free` at error 0.4", time.perf_counter() - started
+    )
 
 
 def workers() -> Iterator[Row]:
@@ -217,12 +263,12 @@ def workers() -> Iterator[Row]:
     one, two = python(*suite, 1), python(*suite, 2)
     assert json.loads(one.output) == json.loads(two.output)
     detail = f"{one.seconds:.0f} s and {two.seconds:.0f} s"
-    yield at_least("Two workers against one, `paper` suite", one.seconds / two.seconds, 1.6, detail)
+    yield ratio_row("Two workers against one, `paper` suite", one.seconds / two.seconds, detail)
 
 
 def memory() -> Iterator[Row]:
     many = ("small-gap-1-5-0.6", "--policies", "alg2", "--episodes", 10**7, "--sampled")
-    yield under("Ten million episodes", python(*COMMAND, "benchmark", *many).gigabytes, 1, "GB")
+    yield row("Ten million episodes", python(*COMMAND, "benchmark", *many).gigabytes, "GB")
     rng = np.random.default_rng(0)
     weeks = np.datetime64("2015-01-04") + 7 * np.arange(500)
     with tempfile.TemporaryDirectory() as folder:
@@ -233,8 +279,8 @@ def memory() -> Iterator[Row]:
                 sales = zip(weeks, rng.uniform(1, 99, 500), rng.poisson(900, 500), strict=True)
                 file.writelines(f"{week},sku {sku},{p:.2f},{n}\n" for week, p, n in sales)
         read = python("-c", f"from calendar_env.fit import read_sales; read_sales({str(path)!r})")
-    yield under("Reading a million rows, 2,000 series", read.seconds, 15)
-    yield under("Reading them: memory", read.gigabytes, 1, "GB")
+    yield row("Reading a million rows, 2,000 series", read.seconds)
+    yield row("Reading them: memory", read.gigabytes, "GB")
 
 
 PARTS = {
@@ -242,16 +288,17 @@ PARTS = {
     for part in (
         envs,
         commands,
-        store,
-        volume,
-        crowds,
-        growth,
+        plans,
         dp,
         resolves,
         heuristics,
         workers,
         memory,
     )
+}
+HEADERS = {
+    "envs": ["Demand", "Single env", "4,096 copies", "Stable-Baselines3, 64 copies"],
+    "plans": ["Instance", "Time", "Memory", "Share of the LP bound"],
 }
 
 if __name__ == "__main__":
@@ -264,4 +311,4 @@ if __name__ == "__main__":
         parser.error(f"there is no part {unknown.pop()!r}")
     STORES.update(small=arguments.small_store, large=arguments.large_store)
     for name in arguments.parts or PARTS:
-        publish(name, ["What", "Measured", "Target", "Met"], PARTS[name](), arguments.write)
+        publish(name, HEADERS.get(name, ["What", "Measured"]), PARTS[name](), arguments.write)

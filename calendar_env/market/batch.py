@@ -1,10 +1,13 @@
 """A batch of episodes. The single env, the vector env and all rollouts run on this."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from calendar_env.dynamics import STOCK, Observations, play_period, salvage
+from calendar_env.market.direct import CUSTOMER, Packed, pack, play_directly
 from calendar_env.market.tables import Stocks, observe, outcome_table, play_alone, play_from_table
-from calendar_env.problem.instance import Instance
+from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.support.arrays import Bools, Floats, Ints, Keys
 
 MOST_UNROLLED_ITEMS = 4
@@ -17,6 +20,28 @@ _FLOAT32 = np.dtype(np.float32)
 _NO_SUBSTITUTES = np.zeros((0, 0), dtype=np.int64)
 _NO_LEDGER = np.zeros((3, 0, 0))
 _NO_OBSERVATIONS = np.zeros((0, 0), dtype=np.float32)
+_FIRST_ROW = np.zeros(1, dtype=np.int64)
+
+
+class Shortcut(NamedTuple):
+    """The quick way to play a phase, if it has one."""
+
+    table: Floats | None
+    packed: Packed | None
+    without_item: Ints
+
+
+@per_instance
+def _shortcuts(instance: Instance) -> dict[int, Shortcut]:
+    """By phase, for those met so far."""
+    return {}
+
+
+def _shortcut(instance: Instance, phase: int) -> Shortcut:
+    if (table := outcome_table(instance, phase)) is None:
+        return Shortcut(None, pack(instance, phase), _NO_SUBSTITUTES)
+    dynamic = instance.substitution == "dynamic"
+    return Shortcut(table, None, instance.family.without_item if dynamic else _NO_SUBSTITUTES)
 
 
 class Market:
@@ -35,10 +60,8 @@ class Market:
         few = instance.n_items <= MOST_UNROLLED_ITEMS
         self._unrolled: Stocks = tuple(self._initial.tolist()) if few else self._initial
         self.period = 0
-        self._phase = -1
+        self._shortcuts, self._phase_of = _shortcuts(instance), instance.phase_of
         self._salvaged_after = instance.periods if instance.has_money else -1
-        self._table: Floats | None = None
-        self._without_item = _NO_SUBSTITUTES
 
     def observe(self) -> Observations:
         """Each item's share of stock left, then the share of time left."""
@@ -56,69 +79,100 @@ class Market:
             revenues += salvage(self.instance, self.stock)
         return revenues, ledger, observations
 
+    def _next_shortcut(self) -> Shortcut:
+        phase = self._phase_of[self.period]
+        if phase not in self._shortcuts:
+            self._shortcuts[phase] = _shortcut(self.instance, phase)
+        return self._shortcuts[phase]
+
     def _step(self, offers: Bools | None, rows: Ints, report: bool) -> Period:
-        instance, period = self.instance, self.period
-        if instance.phase_of[period] != self._phase:
-            self._enter(instance.phase_of[period])
-        self.period = period + 1
-        if self._table is None:
-            return self._step_by_rule(offers, rows, period, report)
-        episodes, items = self.stock.shape
-        revenues = np.empty(episodes)
-        ledger, observations = _NO_LEDGER, _NO_OBSERVATIONS
+        instance, period, (episodes, items) = self.instance, self.period, self.stock.shape
+        table, packed, without_item = self._next_shortcut()
+        self.period += 1
+        revenues, ledger, observations = np.empty(episodes), _NO_LEDGER, _NO_OBSERVATIONS
         if report:
-            ledger = np.empty((3, episodes, items))
-            observations = np.empty((episodes, items + 1), np.float32)
-        play_from_table(
-            self._table,
-            self._without_item,
-            rows if offers is None else instance.family.numbers(offers)[rows],
-            self.keys,
-            period,
-            1 - self.period / instance.periods,
-            self._unrolled,
-            self.stock,
-            revenues,
-            ledger,
-            observations,
+            ledger, observations = (
+                np.empty((3, episodes, items)),
+                np.empty((episodes, items + 1), _FLOAT32),
+            )
+        moment, results = (
+            (self.keys, period, 1 - self.period / instance.periods),
+            (revenues, ledger, observations),
         )
-        return revenues, ledger, observations
-
-    def step_alone(self, number: int) -> tuple[float, Floats, Observations]:
-        """`step` for one episode and a listed offer, where the cost is all in the calling."""
-        instance, period, items = self.instance, self.period, len(self._initial)
-        if instance.phase_of[period] != self._phase:
-            self._enter(instance.phase_of[period])
-        if self._table is None or period + 1 == self._salvaged_after:
-            revenues, ledger, observations = self.step(None, np.array([number]))
-            return revenues.item(), ledger, observations
-        self.period = period + 1
-        ledger, observations = np.empty((3, 1, items)), np.empty((1, items + 1), _FLOAT32)
-        revenue = play_alone(
-            self._table,
-            self._without_item,
-            number,
-            self.keys,
-            period,
-            1 - self.period / instance.periods,
-            self._unrolled,
-            self.stock,
-            ledger,
-            observations,
-        )
-        return revenue, ledger, observations
-
-    def _enter(self, phase: int) -> None:
-        self._phase, self._table = phase, outcome_table(self.instance, phase)
-        if self._table is not None and self.instance.substitution == "dynamic":
-            self._without_item = self.instance.family.without_item
-
-    def _step_by_rule(self, offers: Bools | None, rows: Ints, period: int, report: bool) -> Period:
+        if table is not None:
+            numbers = rows if offers is None else instance.family.numbers(offers)[rows]
+            play_from_table(
+                table, without_item, numbers, *moment, self._unrolled, self.stock, *results
+            )
+            return results
         if offers is None:
-            offers, rows = self.instance.family.listed_masks[rows], np.arange(len(rows))
-        ledger = np.zeros((3, *self.stock.shape)) if report else _NO_LEDGER
-        revenues = play_period(self.instance, period, offers, rows, self.keys, self.stock, ledger)
-        if not report:
-            return revenues, ledger, _NO_OBSERVATIONS
-        ledger[STOCK] = self.stock
-        return revenues, ledger, self.observe()
+            offers, rows = instance.family.listed_masks[rows], np.arange(episodes)
+        # Single customers who all see one offer are served quicker together.
+        if packed is None or (
+            packed.kind == CUSTOMER and len(offers) < episodes and not packed.dynamic
+        ):
+            self._by_rule(offers, rows, period, slice(None), results)
+        elif not play_directly(*packed, offers, rows, *moment, self._initial, self.stock, *results):
+            self._by_rule(offers, rows, period, np.flatnonzero(np.isnan(revenues)), results)
+        return results
+
+    def _by_rule(
+        self, offers: Bools, rows: Ints, period: int, own: Ints | slice, results: Period
+    ) -> None:
+        """Play the episodes `own`, and fill in their results."""
+        (revenues, ledger, observations), stock = results, self.stock[own]
+        pages = np.zeros((3, *stock.shape)) if ledger.size else _NO_LEDGER
+        revenues[own] = play_period(
+            self.instance, period, offers, rows[own], self.keys[own], stock, pages
+        )
+        self.stock[own] = stock
+        if ledger.size:
+            pages[STOCK], observations[:] = stock, self.observe()
+            ledger[:, own] = pages
+
+    def step_alone(self, offer: Bools, number: int) -> tuple[float, Floats, Observations]:
+        """`step` for one episode, where the cost is all in the calling.
+
+        `offer` has one row. `number` is its place in the listed family, or -1 if that is not known.
+        """
+        period, items = self.period, len(self._initial)
+        table, packed, without_item = (
+            self._shortcuts.get(self._phase_of[period]) or self._next_shortcut()
+        )
+        if period + 1 != self._salvaged_after:
+            ledger, observations = np.empty((3, 1, items)), np.empty((1, items + 1), _FLOAT32)
+            time_left = 1 - (period + 1) / len(self._phase_of)
+            if table is not None:
+                self.period = period + 1
+                number = self.instance.family.number(offer) if number < 0 else number
+                revenue = play_alone(
+                    table,
+                    without_item,
+                    number,
+                    self.keys,
+                    period,
+                    time_left,
+                    self._unrolled,
+                    self.stock,
+                    ledger,
+                    observations,
+                )
+                return revenue, ledger, observations
+            revenues = np.empty(1)
+            if packed and play_directly(
+                *packed,
+                offer,
+                _FIRST_ROW,
+                self.keys,
+                period,
+                time_left,
+                self._initial,
+                self.stock,
+                revenues,
+                ledger,
+                observations,
+            ):
+                self.period = period + 1
+                return revenues.item(), ledger, observations
+        revenues, ledger, observations = self.step(offer, _FIRST_ROW)
+        return revenues.item(), ledger, observations

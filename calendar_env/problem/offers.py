@@ -153,10 +153,29 @@ class OfferFamily:
         return {offer: number for number, offer in enumerate(self.listed)}
 
     @cached_property
+    def rungs(self) -> tuple[Offer, ...]:
+        """`singles` in few offers, with one product of each item. They need not be legal.
+
+        Where products do not compete for customers, these show all that `singles` do.
+        """
+        products = np.array(self.singles, dtype=np.int64).ravel()
+        items = self.item_of[products]
+        ranks = np.arange(len(products)) - np.searchsorted(items, items)
+        return tuple(tuple(products[ranks == k].tolist()) for k in np.unique(ranks))
+
+    @cached_property
     def singles(self) -> tuple[Offer, ...]:
         """The legal offers of one product."""
         offerable = as_offer(self.covers.any(axis=0)) if self.largest else ()
         return tuple((product,) for product in offerable)
+
+    @cached_property
+    def _number_by_bytes(self) -> dict[bytes, int]:
+        return {mask.tobytes(): number for number, mask in enumerate(self.listed_masks)}
+
+    def number(self, mask: Bools) -> int:
+        """`numbers`, for one offer."""
+        return self._number_by_bytes[mask.tobytes()]
 
     def numbers(self, masks: Bools) -> Ints:
         """The place in `listed` of each row of `masks`, which must be legal."""

@@ -116,14 +116,13 @@ def _side_by_side(demands: list[Demand], phases: int, rng: np.random.Generator) 
         np.array(each.quantities)[rng.permutation(rows) % len(each.quantities)]
         for each in scenarios
     ]
-    return ScenarioDemand(np.hstack(own).tolist())
+    return ScenarioDemand.of(np.hstack(own))
 
 
-def scenario_table(instance: Instance) -> list[Floats] | None:
-    """Each phase's quantities, if demand is by scenarios."""
-    demands = [phase.demand for phase in instance.phases]
-    tables = [np.array(each.quantities) for each in demands if isinstance(each, ScenarioDemand)]
-    return tables if len(tables) == len(demands) else None
+def scenario_demands(instance: Instance) -> list[ScenarioDemand] | None:
+    """Each phase's demand, if all of it is by scenarios."""
+    demands = [each.demand for each in instance.phases if isinstance(each.demand, ScenarioDemand)]
+    return demands if len(demands) == len(instance.phases) else None
 
 
 def at_prices(quantities: Floats, ladder: Sequence[float], prices: Sequence[float]) -> Floats:
@@ -147,17 +146,21 @@ def with_ladders(instance: Instance, ladders: Sequence[Sequence[float]]) -> Inst
     """The same instance with these prices for each item."""
     if all(tuple(new) == item.prices for new, item in zip(ladders, instance.items, strict=True)):
         return instance
-    tables = scenario_table(instance)
-    if tables is None or instance.offers.allowed is not None:
+    demands = scenario_demands(instance)
+    if demands is None or instance.offers.allowed is not None:
         raise InputError(
             "prices: can be changed only where demand is by scenarios, as the fit writes"
         )
     phases = []
-    for phase, table in zip(instance.phases, tables, strict=True):
-        columns = np.split(table, instance.first_product[1:], axis=1)
-        own = zip(columns, instance.items, ladders, strict=True)
-        rows = np.hstack([at_prices(each, item.prices, new) for each, item, new in own]).tolist()
-        phases.append(Phase(phase.periods, dataclasses.replace(phase.demand, quantities=rows)))  # type: ignore[type-var]
+    for phase, demand in zip(instance.phases, demands, strict=True):
+        columns = np.split(np.array(demand.quantities), instance.first_product[1:], axis=1)
+        rows = [
+            each if tuple(new) == item.prices else at_prices(each, item.prices, new)
+            for each, item, new in zip(columns, instance.items, ladders, strict=True)
+        ]
+        phases.append(
+            Phase(phase.periods, ScenarioDemand.of(np.hstack(rows), demand.probabilities))
+        )
     items = [
         dataclasses.replace(item, prices=tuple(new))
         for item, new in zip(instance.items, ladders, strict=True)

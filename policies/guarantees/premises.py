@@ -55,7 +55,9 @@ def _peaks(instance: Instance) -> Floats:
         if isinstance(each.demand, CrowdDemand):
             peaks[each.demand.tastes(instance.n_products).weights.any(axis=0)] = np.inf
             continue
-        offers = telling_offers(instance, phase)[0]
+        offers = (
+            instance.family.rungs if each.demand.separable else telling_offers(instance, phase)[0]
+        )
         if each.demand.single_units:
             offers = tuple(offer for offer in offers if not peaks[list(offer)].all())
         for mask in instance.family.masks(offers):

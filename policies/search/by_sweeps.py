@@ -116,12 +116,12 @@ def _by_sweeps(
     polisher = Annealer(exchanges_for(fine, rng), tidy)
     finalists = found[: FINALISTS if polisher.affordable_sweeps(SECONDS) >= FEWEST_SWEEPS else 1]
     if fine.exact or not found:  # at volume a coarse grid blurs more than it shows
-        finalists = [_best_of(instance, [*finalists, *starts])]
+        finalists = [best_by_item(instance, [*finalists, *starts])]
     plain = int(np.clip(polisher.affordable_sweeps(MOST_SECONDS / 3), 1, 3))
     return [polisher.run(calendar, [], plain)[1] for calendar in finalists]
 
 
-def _best_of(instance: Instance, calendars: list[Calendar]) -> Calendar:
+def best_by_item(instance: Instance, calendars: list[Calendar]) -> Calendar:
     """The one that earns most or, if the instance splits, each item's best among them."""
     if not instance.splits:
         measure = revenue_measure(instance)

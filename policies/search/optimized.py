@@ -11,12 +11,13 @@ from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.instance import Instance, per_instance, without_rules
 from calendar_env.problem.rules.book import Rulebook, as_calendar, as_choices, rulebook
 from calendar_env.problem.rules.feasibility import keeps, some_choices
+from calendar_env.problem.shops import scenario_demands
 from calendar_env.problem.truths import checked_error
 from calendar_env.support.arrays import Ints
 from calendar_env.support.errors import NotApplicableError, real_number, whole_number
 from policies.guarantees.premises import best_guarantee, common_fault
 from policies.lp.solution import lp_bound, solve_lp
-from policies.search.by_sweeps import proved_starts, rivals, search_by_sweeps
+from policies.search.by_sweeps import best_by_item, proved_starts, rivals, search_by_sweeps
 from policies.search.exhaustive import MOST_CALENDARS, best_of_all
 from policies.search.fewer_changes import with_fewer_changes
 from policies.search.fixed_offer import best_fixed_offer
@@ -27,6 +28,7 @@ from policies.values.comparing import revenue_measure
 
 # With this much of a typical item, or this many items and periods, crowds are planned on a sketch.
 SKETCHED_STOCK, SKETCHED_CELLS = 100, 3000
+SHOP_CELLS = 1000  # items times phases
 
 
 class Optimized(StaticPolicy):
@@ -62,7 +64,8 @@ class Optimized(StaticPolicy):
             return
         super().__init__(instance, _search(instance, effort, seed, tolerance))
         free = without_rules(instance)
-        if fault := common_fault(free):
+        too_large = "the shop is too large to be compared with the paper's algorithms"
+        if fault := too_large if _is_large_shop(free) else common_fault(free):
             self.guarantee_reason = fault
             return
         kept = best_guarantee(proved_starts(free))
@@ -113,6 +116,15 @@ def _hedge(
     )
 
 
+def _is_large_shop(instance: Instance) -> bool:
+    """Many fitted series. Algorithm 4 would take many minutes on them, and gain nothing."""
+    return (
+        instance.n_items * len(instance.phases) > SHOP_CELLS
+        and instance.splits
+        and bool(scenario_demands(instance))
+    )
+
+
 def _without_rules(
     judge: Judge, book: Rulebook, effort: float, rng: np.random.Generator
 ) -> Calendar:
@@ -120,12 +132,16 @@ def _without_rules(
     few = instance.family.has_at_most(int(MOST_CALENDARS ** (1 / instance.periods)))
     if few and (found := best_of_all(judge, book)):
         return _past_rivals(judge, found)
-    if not any(isinstance(phase.demand, CrowdDemand) for phase in instance.phases):
+    crowded = any(isinstance(phase.demand, CrowdDemand) for phase in instance.phases)
+    if not crowded and not _is_large_shop(instance):
         return _past_rivals(judge, [search_by_sweeps(instance, effort, rng)])
     lotteries = solve_lp(instance).lotteries
     likeliest = [max(lotteries[k], key=lotteries[k].__getitem__) for k in instance.phase_of]
     found = search_by_runs(judge, book, as_choices(instance, likeliest), effort, rng)
     large = instance.n_items * instance.periods > SKETCHED_CELLS
+    if not crowded:
+        steady = (best_fixed_offer(instance) or (),) * instance.periods
+        return best_by_item(instance, list(dict.fromkeys([*found, steady])))
     if large or (np.median(instance.stock) >= SKETCHED_STOCK and instance.n_items > 3):
         return judge.best(found)
     return _past_rivals(judge, [*found, search_by_sweeps(instance, effort, rng)])

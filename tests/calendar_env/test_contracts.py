@@ -105,7 +105,9 @@ def test_history_shows_the_last_sales_and_offer():
     env.reset(seed=0)
     seen, *_, info = env.step(2)
     sold = info["sales"][0]
-    assert seen == pytest.approx([1 - sold / 120, sold / (sold + 10), *1.0 * info["offer"], 11 / 12])
+    assert seen == pytest.approx(
+        [1 - sold / 120, sold / (sold + 10), *1.0 * info["offer"], 11 / 12]
+    )
 
 
 def test_reset_options():

@@ -196,3 +196,43 @@ def test_compiled_code_runs_where_no_cache_can_be_written(tmp_path):
         "import calendar_env as c; print(c.__file__, c.evaluate('two_prices', [[1]] * 3, 5).mean)"
     )
     assert run_python(code, cwd=tmp_path, env=env).split() == [str(package / "__init__.py"), "2.0"]
+
+
+CURVED = [
+    {"family": "gamma", "a": 0.3, "scale": 4},
+    {"family": "lognorm", "s": 1.2},
+    {"family": "triang", "c": 0.3, "scale": 5},
+    {"family": "poisson", "mu": 90, "scale": 0.1},
+    {"family": "nbinom", "n": 0.5, "p": 0.001},
+    {"family": "truncated_exponential", "rate": 5},
+]
+
+
+@each_substitution
+@pytest.mark.parametrize(
+    "kind",
+    ["independent", "scenarios", "customer", "shares", "distributions", "crowd", CURVED],
+    ids=lambda kind: str(kind)[:13],
+)
+def test_the_compiled_step_is_the_plain_rule(kind, substitution, monkeypatch):
+    from calendar_env.market import batch
+
+    def season(seed, shortcut):
+        own = "distributions" if kind is CURVED else kind
+        instance = ce.scenarios.random_instance(own, 3, 2, 6, 2, substitution, seed != 1, seed)
+        if kind is CURVED:
+            instance = edited(
+                instance, phases=[{"periods": 6, "demand": own, "distributions": kind}]
+            )
+        monkeypatch.setattr(batch, "outcome_table", lambda *_: None)
+        monkeypatch.setattr(batch, "pack", shortcut)
+        envs = ce.CalendarVectorEnv(400, instance, "multi-binary")
+        envs.reset(seed=seed), envs.action_space.seed(seed)
+        steps = [envs.step(envs.action_space.sample()) for _ in range(6)]
+        return [
+            np.column_stack([*step[:2], step[4]["sales"], step[4]["lost_demand"]]) for step in steps
+        ]
+
+    pack = batch.pack
+    for seed in range(4):
+        np.testing.assert_allclose(season(seed, pack), season(seed, lambda *_: None), 1e-10, 1e-10)

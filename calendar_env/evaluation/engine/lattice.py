@@ -160,8 +160,9 @@ def any_depletions(instance: Instance) -> list[Depletion]:
             continue
         offers, complete = telling_offers(instance, number)
         if phase.demand.separable:  # an item's demand is then a sum of those of its products
-            offers, complete = instance.family.singles, True
-        summed = offers is instance.family.singles and not instance.offers.one_price_per_item
+            offers, complete = instance.family.rungs, True
+        alone = phase.demand.separable or offers is instance.family.singles
+        summed = alone and not instance.offers.one_price_per_item
         peaks = np.zeros(instance.n_items)
         for offer in offers:
             tally.add_lots(law := item_laws(instance, number, offer))

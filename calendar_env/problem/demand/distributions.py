@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 from pydantic.dataclasses import dataclass
 
+from calendar_env.problem.demand import quantile_tables
 from calendar_env.problem.demand.base import (
     Demand,
     Outcomes,
@@ -125,6 +126,15 @@ class Distribution(Record):
             edges = self._points.probabilities.cumsum()[:-1]
             return self._points.quantities[np.searchsorted(edges, uniforms, side="right")]
         return self.quantity.quantiles(np.clip(uniforms, TAIL, 1 - TAIL))
+
+    @cached_property
+    def quantile_table(self) -> Floats:
+        law, factor = self._law
+        if self._points is not None:
+            first = round(self._points.quantities[0] / factor, 9)
+            return quantile_tables.of_points(self._points.probabilities, first, factor)
+        discrete = hasattr(law, "pmf")
+        return np.zeros(1) if discrete else quantile_tables.of_curve(law, factor)
 
     @cached_property
     def _points(self) -> Outcomes | None:

@@ -8,6 +8,7 @@ from pydantic.dataclasses import dataclass
 
 from calendar_env.problem.demand.base import Demand, Outcomes, Requests, SeparableDemand
 from calendar_env.problem.offers import OfferFamily
+from calendar_env.support import limits
 from calendar_env.support.arrays import Bools, Floats, Ints, floats
 from calendar_env.support.errors import InputError
 from calendar_env.support.fields import (
@@ -30,6 +31,19 @@ class ScenarioDemand(SeparableDemand):
 
     quantities: Annotated[tuple[Amounts, ...], Listed, NotEmpty]
     probabilities: Probabilities | None = None
+
+    @classmethod
+    def of(
+        cls, quantities: Floats, probabilities: tuple[float, ...] | None = None
+    ) -> "ScenarioDemand":
+        """From an array, which is checked as a whole. That is far quicker than entry by entry."""
+        if not (
+            (quantities == 0) | ((quantities >= 1e-300) & (quantities <= limits.LARGEST_NUMBER))
+        ).all():
+            return cls(quantities.tolist(), probabilities)
+        demand = cls(((0.0,),), probabilities)
+        object.__setattr__(demand, "quantities", tuple(map(tuple, quantities.tolist())))
+        return demand
 
     def check(self, family: OfferFamily) -> None:
         for index, row in enumerate(self.quantities):
@@ -60,8 +74,7 @@ class ScenarioDemand(SeparableDemand):
         return Outcomes(self._rows.probabilities, self._rows.quantities * offer)
 
     def scaled(self, level: float) -> tuple[Demand, bool]:
-        rows = tuple(map(tuple, (self._rows.quantities * level).tolist()))
-        return ScenarioDemand(rows, self.probabilities), False
+        return ScenarioDemand.of(self._rows.quantities * level, self.probabilities), False
 
     def sample(self, offers: Bools, rows: Ints, uniforms: Floats) -> Requests:
         edges = self._rows.probabilities.cumsum()[:-1]

@@ -13,6 +13,7 @@ from calendar_env.problem.demand.base import Demand
 from calendar_env.problem.demand.choice import ChoiceDemand, CustomerDemand
 from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.demand.distributions import DistributionDemand
+from calendar_env.problem.demand.scenarios import ScenarioDemand
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.book import EVERY, Rulebook, by_choice
 from calendar_env.support.arrays import Floats, Ints, share
@@ -50,6 +51,9 @@ def stretch_starts(instance: Instance, book: Rulebook, choices: Ints) -> Ints:
 
 def moments_alone(instance: Instance, demand: Demand) -> Floats:
     """Each product's mean and variance when nothing else is offered."""
+    if isinstance(demand, ScenarioDemand):
+        chances, amounts = demand.outcomes(np.ones(instance.n_products, dtype=bool))
+        return np.array([demand.means, chances @ (amounts - demand.means) ** 2])
     moments = np.zeros((2, instance.n_products))
     for (product,) in instance.family.singles:
         if isinstance(demand, DistributionDemand):
