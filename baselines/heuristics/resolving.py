@@ -10,7 +10,8 @@ from calendar_env.policy import Policy
 from calendar_env.support.arrays import Bools, Floats, Keys, distinct_rows
 from calendar_env.support.errors import whole_number
 from calendar_env.support.streams import uniforms
-from policies.lp.resolver import Resolver, resolver_for
+from policies.lp.pooling import is_worth_pooling, pooled
+from policies.lp.resolver import resolver_for
 from policies.lp.solution import solve_lp
 
 SOLVES_PER_SEASON = 10
@@ -30,7 +31,7 @@ class _Scheduled(Policy):
         self._plans: list[Any] = []
         self._plan_of = np.zeros(0, dtype=np.int64)
 
-    def _plan(self, resolver: Resolver, stock: Floats, period: int) -> Any:
+    def _plan(self, stock: Floats, period: int) -> Any:
         raise NotImplementedError
 
     def _refresh(self, stock: Floats, period: int) -> bool:
@@ -40,8 +41,7 @@ class _Scheduled(Policy):
         if fresh and len(self._plan_of) == len(stock):
             return False
         states, self._plan_of = distinct_rows(stock)
-        resolver = resolver_for(self.instance)
-        self._plans = [self._plan(resolver, state, period) for state in states]
+        self._plans = [self._plan(state, period) for state in states]
         self._solved_at = period
         return True
 
@@ -51,18 +51,27 @@ class Resolving(_Scheduled):
 
     Args:
         every: The periods between solves. By default a tenth of the season.
+        pool: Where the LP is large, let a few typical phases stand for those after the next solve.
     """
 
-    def __init__(self, instance: Source, every: int | None = None) -> None:
+    def __init__(self, instance: Source, every: int | None = None, pool: bool = True) -> None:
         super().__init__(instance, 1)
+        self._pools = bool(pool) and is_worth_pooling(self.instance)
         default = -(-self.instance.periods // SOLVES_PER_SEASON)
         self._every = default if every is None else whole_number("every", every, 1)
         self._phase = -1
 
-    def _plan(self, resolver: Resolver, stock: Floats, period: int) -> Any:
-        last = min(period + self._every, self.instance.periods) - 1
-        phases = range(self.instance.phase_of[period], self.instance.phase_of[last] + 1)
-        return resolver.lotteries(stock, period, phases)
+    def _plan(self, stock: Floats, period: int) -> Any:
+        instance, end = self.instance, min(period + self._every, self.instance.periods)
+        first, last = instance.phase_of[period], instance.phase_of[end - 1]
+        if not self._pools:
+            return resolver_for(instance).lotteries(stock, period, range(first, last + 1))
+        resolver, since = (
+            resolver_for(pooled(instance, first, last)),
+            period - instance.phase_of.index(first),
+        )
+        found = resolver.lotteries(stock, since, range(last - first + 1))
+        return {first + k: lottery for k, lottery in found.items()}
 
     def offers(self, stock: Floats, period: int) -> Bools:
         phase = self.instance.phase_of[period]
@@ -102,8 +111,8 @@ class BidPrices(_Scheduled):
         super().__init__(instance, 0 if every is None else whole_number("every", every, 1))
         self.bid_prices = solve_lp(self.instance).bid_prices
 
-    def _plan(self, resolver: Resolver, stock: Floats, period: int) -> Floats:
-        return resolver.solve(stock, period).bid_prices + self.instance.salvages
+    def _plan(self, stock: Floats, period: int) -> Floats:
+        return resolver_for(self.instance).solve(stock, period).bid_prices + self.instance.salvages
 
     def offers(self, stock: Floats, period: int) -> Bools:
         bid_prices = self.bid_prices

@@ -145,3 +145,11 @@ def test_the_margin_rules_by_hand():
     assert baselines.Resolving(markdown, every=1).act([1, 0.02]) == 2
     assert baselines.GreedyLinearValues(markdown).act([1, 0.02]) == 2
     assert baselines.GreedyLinearValues(markdown).act([1, 1]) == 1
+
+
+def test_pooling_the_far_future_costs_resolve_little():
+    store = ce.load_instance("store:items=12:prices=5:weeks=26:customers=400:demand=crowd")
+    whole, pooled = (
+        ce.evaluate(store, make_policy("resolve", store, pool=own), 8) for own in (False, True)
+    )
+    assert whole.mean != pooled.mean == pytest.approx(whole.mean, rel=0.01)

@@ -1,0 +1,43 @@
+"""A smaller LP for a re-solve, in which the far future is a few typical phases."""
+
+import dataclasses
+
+import numpy as np
+
+from calendar_env.problem.instance import Instance, Phase, per_instance
+from calendar_env.problem.under_way import rest_of_season
+from calendar_env.support.arrays import share
+from policies.offers.best import best_offers
+
+POOLS = 3
+MOST_COLUMNS = 1500  # products times phases, past which a whole re-solve is slow
+
+
+def is_worth_pooling(instance: Instance) -> bool:
+    phases = len(instance.phases)
+    return phases > 4 * POOLS and phases * instance.n_products > MOST_COLUMNS
+
+
+@per_instance
+def pooled(instance: Instance, first: int, last: int) -> Instance:
+    """The phases `first` to `last` as they are, and then each pool of later ones as its likest."""
+    start = instance.phase_of.index(first)
+    rest = rest_of_season(
+        instance, (instance.stock * (1 - start / instance.periods)).tolist(), start
+    )
+    phases, later = (
+        list(instance.phases[first : last + 1]),
+        np.arange(last + 1, len(instance.phases)),
+    )
+    for pool in np.array_split(later, min(POOLS, len(later))) if len(later) else ():
+        own = [instance.phases[k] for k in pool]
+        offers = np.vstack([best_offers(instance, k, instance.worths[None]) for k in pool[[0, -1]]])
+        means, lengths = (
+            np.array([p.demand.mean(offers).ravel() for p in own]),
+            [p.periods for p in own],
+        )
+        usual = np.average(means, axis=0, weights=lengths)
+        likest = int(np.abs(means - usual).sum(axis=1).argmin())
+        stretch = float(share(usual.sum(), means[likest].sum())) or 1.0
+        phases.append(Phase(max(1, round(sum(lengths) * min(stretch, 2))), own[likest].demand))
+    return dataclasses.replace(rest, phases=tuple(phases), labels=None)
