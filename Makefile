@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test
 
 demo: .venv/.core
-	$(BIN)/calendar-env benchmark
+	$(BIN)/calendar-env demo
 
 test: .venv/.everything
 	$(BIN)/ruff check .

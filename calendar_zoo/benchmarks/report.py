@@ -1,7 +1,6 @@
 """A benchmark as one HTML page, with no scripts and nothing to fetch."""
 
-from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from calendar_zoo.benchmarks.cells import calendar_in
 from calendar_zoo.benchmarks.records import Details, Row
 from calendar_zoo.benchmarks.tables import (
     Findings,
-    TextTable,
     error_table,
     instance_table,
     leaderboard,
@@ -18,55 +16,31 @@ from calendar_zoo.benchmarks.tables import (
     scored_rows,
     shares_by_error,
 )
+from calendar_zoo.pages.rendering import render
 from calendar_zoo.plans.figures import calendar_height, draw_band, draw_calendar, label_periods
 
 MOST_ILLUSTRATED = 12  # instances
 MOST_CALENDARS, MOST_BANDS = 2, 4  # for each of them
-STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white;
-       max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
-h2 { margin-top: 2.5rem; } h3 { margin: 2rem 0 .5rem; overflow-wrap: anywhere; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .2rem .8rem; border-bottom: 1px solid #ddd; text-align: left; }
-.number { text-align: right; white-space: nowrap; }
-svg { max-width: 100%; height: auto; display: block; margin: 1rem 0; }
-p { margin: .4rem 0; } .note { color: #555; font-size: 90%; }
-"""
+MOST_LOADS = 8
 
 
-def _text(text: object) -> str:
-    return escape(printable(text))
+class Figure(NamedTuple):
+    description: str
+    markup: str  # Matplotlib's, after the opening of its tag
 
 
-def _table(table: TextTable) -> str:
-    def line(tag: str, cells: list[str]) -> str:
-        kinds = ["" if k < table.text_columns else ' class="number"' for k in range(len(cells))]
-        pairs = zip(kinds, cells, strict=True)
-        return (
-            "<tr>"
-            + "".join(f"<{tag}{kind}>{_text(cell)}</{tag}>" for kind, cell in pairs)
-            + "</tr>"
-        )
-
-    body = (
-        [line("th", table.header), *(line("td", row) for row in table.rows)] if table.rows else []
-    )
-    return "\n".join(["<table>", *body, "</table>", *(f"<p>{_text(n)}</p>" for n in table.notes)])
+def _svg(figure: Any, description: str) -> Figure:
+    return Figure(description, picture_bytes(figure, ".svg").decode().partition("<svg")[2])
 
 
-def _svg(figure: Any, description: str) -> str:
-    markup = picture_bytes(figure, ".svg").decode()
-    return f'<svg role="img" aria-label="{_text(description)}"' + markup.partition("<svg")[2]
-
-
-def _load_figure(results: Findings) -> str:
+def _load_figure(results: Findings) -> Figure | None:
     loads = {summary.name: summary.load for summary in results.instances if summary.load}
     rows = [row for row in results.rows if row.instance in loads and row.ratio is not None]
     if not rows:
-        return ""
+        return None
     # Many instances are averaged in bins of load; a few are shown as they are.
     ordered = sorted(loads, key=lambda name: loads[name] or 0)
-    bins = np.array_split(np.array(ordered, dtype=object), min(len(ordered), 8))
+    bins = np.array_split(np.array(ordered, dtype=object), min(len(ordered), MOST_LOADS))
     with drawing(9, 4.2) as figure:
         axes, lines = figure.subplots(), {}
         for index, policy in enumerate(dict.fromkeys(row.policy for row in rows)):
@@ -79,8 +53,7 @@ def _load_figure(results: Findings) -> str:
         axes.set_xlabel("Load: stock over the demand that the myopic calendar meets")
         axes.set_ylabel("Share of the LP bound (%)")
         figure.legend(lines.values(), [printable(n, 30) for n in lines], loc="outside right upper")
-        note = '<p class="note">Each point is a mean over instances of similar load.</p>'
-        return _svg(figure, "Share of the bound against load") + (note if len(ordered) > 8 else "")
+        return _svg(figure, "Share of the bound against load")
 
 
 def draw_errors(figure: Any, results: Findings) -> None:
@@ -94,15 +67,13 @@ def draw_errors(figure: Any, results: Findings) -> None:
     figure.legend(lines, [printable(name, 30) for name in curves], loc="outside right upper")
 
 
-def _error_section(results: Findings) -> str:
-    if (table := error_table(results)) is None:
-        return ""
+def _error_figure(results: Findings) -> Figure:
     with drawing(9, 4.2) as figure:
         draw_errors(figure, results)
-        return f"<h2>{_text(table.title)}</h2>{_table(table)}{_svg(figure, table.title)}"
+        return _svg(figure, "Each policy's share against the forecast error")
 
 
-def _interval_figure(rows: list[Row], dp: float | None) -> str:
+def _interval_figure(rows: list[Row], dp: float | None) -> Figure:
     bound, places = rows[0].lp_bound or 1.0, range(len(rows))
     with drawing(9, 1.2 + 0.24 * len(rows)) as figure:
         axes = figure.subplots()
@@ -123,7 +94,7 @@ def _interval_figure(rows: list[Row], dp: float | None) -> str:
         return _svg(figure, "What each policy earned, beside its guarantee")
 
 
-def _detail_figures(rows: list[Row], details: Details) -> list[str]:
+def _detail_figures(rows: list[Row], details: Details) -> list[Figure]:
     instance, outcomes = details.problem.instance, details.outcomes
     parts = []
     for name in [row.policy for row in rows if "calendar" in outcomes[row.policy]][:MOST_CALENDARS]:
@@ -146,32 +117,26 @@ def _detail_figures(rows: list[Row], details: Details) -> list[str]:
 def report_page(results: Findings, details: dict[str, Details]) -> str:
     count = len(results.instances)
     illustrated = set(np.linspace(0, count - 1, MOST_ILLUSTRATED).round().astype(int).tolist())
-    parts = [
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>calendar-env benchmark</title><style>{STYLE}</style></head><body>",
-        f"<h1>calendar-env benchmark</h1><p>{_text(method_note(results))}</p>",
-        f"<h2>Leaderboard</h2>{_table(leaderboard(results))}",
-        _error_section(results),
-        f"<h2>Share of the bound against load</h2>{_load_figure(results)}",
-        "<h2>Instances, with guarantees, calendars and stock paths</h2>",
-    ]
-    if count > MOST_ILLUSTRATED:
-        parts.append(f'<p class="note">{MOST_ILLUSTRATED} of the {count} have figures.</p>')
+    sections, by_error = [], error_table(results)
     for number, summary in enumerate(results.instances):
-        table, rows = instance_table(results, summary), scored_rows(results, summary.name)
-        parts += [f"<h3>{_text(table.title)}</h3>", _table(table)]
+        rows, figures = scored_rows(results, summary.name), []
         if rows and number in illustrated:
-            parts.append(_interval_figure(rows, summary.dp))
+            figures.append(_interval_figure(rows, summary.dp))
             if summary.name in details:
-                parts += _detail_figures(rows, details[summary.name])
-        reasons = "".join(f"<li>{_text(r.policy)}: {_text(r.guarantee_reason)}</li>" for r in rows)
-        parts.append(
-            f'<details class="note"><summary>Why each guarantee holds or not</summary>'
-            f"<ul>{reasons}</ul></details>"
+                figures += _detail_figures(rows, details[summary.name])
+        table = instance_table(results, summary)
+        sections.append(
+            {"table": table, "rows": rows, "figures": figures, "fingerprint": summary.fingerprint}
         )
-        parts.append(f'<p class="note">Fingerprint {_text(summary.fingerprint)}</p>')
-    versions = ", ".join(f"{name} {number}" for name, number in results.versions.items())
-    return "\n".join(
-        [*parts, f'<h2>Versions</h2><p class="note">{_text(versions)}</p></body></html>\n']
+    return render(
+        "report.html",
+        method=method_note(results),
+        leaderboard=leaderboard(results),
+        by_error=by_error,
+        error_figure=by_error and _error_figure(results),
+        load_figure=None if by_error else _load_figure(results),
+        binned=count > MOST_LOADS,
+        most_illustrated=MOST_ILLUSTRATED,
+        sections=sections,
+        versions=results.versions,
     )

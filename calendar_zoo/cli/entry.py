@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from calendar_zoo.cli import benchmark, fit, listing, plan, play, sweep, train
+from calendar_zoo.cli import benchmark, demo, fit, listing, plan, play, sweep, train
 
 app = typer.Typer(
     help="Pricing and assortment with limited stock: plan calendars, and compare policies.",
@@ -16,6 +16,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+app.command("demo")(demo.command)
 app.command("benchmark")(benchmark.command)
 app.command("plan")(plan.command)
 app.command("list")(listing.command)

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -8,18 +9,32 @@ from calendar_zoo.cli import terminal
 def command(
     source: Annotated[
         str, Argument(metavar="[SOURCE]", help="An instance file, or a scenario's name.")
-    ] = "scaled_binomial",
+    ] = "markdown",
     seed: Annotated[int | None, Option(help="Fixes the customers. [default: new ones]")] = None,
+    html: Annotated[Path | None, Option(help="Write the game as one page to hand out.")] = None,
+    forecast_error: Annotated[
+        float, Option(help="Let the level of demand be off by this much.")
+    ] = 0.0,
 ) -> None:
     """Set prices yourself, then see what the best policies made of the same customers."""
     with terminal.plain_errors():
         import secrets
 
         from calendar_env.files.loading import load_instance
+        from calendar_env.problem.truths import checked_error
+        from calendar_env.support.saving import write_atomically
         from calendar_zoo.teaching.game import Game
+        from calendar_zoo.teaching.page import game_page
 
-        instance = load_instance(source)
-        game = Game(instance, secrets.randbelow(10_000) if seed is None else seed)
+        terminal.check_endings("--html", [html] if html else [], [".html", ".htm"])
+        instance, seed = load_instance(source), secrets.randbelow(10_000) if seed is None else seed
+        error = checked_error(instance, forecast_error, "--forecast-error")
+        if html is not None:
+            with terminal.working("Writing the page"):
+                write_atomically(html, game_page(instance, seed, error))
+            terminal.say(f"Saved {html}, with the customers of --seed {seed}", error=True)
+            return
+        game = Game(instance, seed, error)
         if game.run(terminal.say):
             with terminal.working("Playing the same customers"):
                 rows, notes = game.comparison()

@@ -4,15 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from baselines.dp.program import DynamicProgram, affordable_optimum
+from baselines.dp.program import affordable_optimum
 from calendar_env.env import CalendarEnv
-from calendar_env.evaluation.sampling import evaluate
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import Offer
 from calendar_env.support.errors import InputError
 from calendar_env.support.plotting import amount
-from policies.search.optimized import Optimized
-from policies.values.comparing import revenue_measure
+from calendar_zoo.teaching.rivals import reveal, rivals, truths_at
 
 HELP = (
     "Type a price for each item, with spaces between, or - to keep an item off. "
@@ -43,9 +41,15 @@ def parse_offer(instance: Instance, line: str) -> Offer:
 
 
 class Game:
-    def __init__(self, instance: Instance, seed: int) -> None:
+    def __init__(self, instance: Instance, seed: int, error: float = 0) -> None:
         self._instance, self._seed, self._revenue = instance, seed, 0.0
-        self._env = CalendarEnv(instance, actions="multi-binary", render_mode="ansi")
+        self._env = CalendarEnv(
+            instance,
+            actions="multi-binary",
+            render_mode="ansi",
+            truth=truths_at(instance, error) or None,
+        )
+        self._error = error
         self._env.reset(seed=seed)
 
     def _ask(self, say: Callable[[str], None], period: int, last: Offer | None) -> Offer | None:
@@ -98,15 +102,15 @@ class Game:
 
     def comparison(self) -> tuple[list[list[str]], list[str]]:
         """Rows of who earned what, and notes."""
-        instance, calendar = self._instance, Optimized(self._instance)
-        rivals = [("The best calendar", calendar, revenue_measure(instance)(calendar.calendar))]
-        notes = [f"Meet the same customers again with --seed {self._seed}."]
-        if optimum := affordable_optimum(instance):
-            rivals.append(("The DP", DynamicProgram(instance), optimum.value))  # type: ignore[arg-type]
-        else:
+        found = rivals(self._instance, self._seed, self._error)
+        notes = [
+            reveal(self._error, self._seed),
+            f"Meet the same customers again with --seed {self._seed}.",
+        ]
+        if not affordable_optimum(self._instance):
             notes.append("The DP is too large for this instance.")
         rows = [
-            [name, amount(evaluate(instance, policy, 1, self._seed).mean), amount(average)]
-            for name, policy, average in rivals
+            [name, amount(earned), amount(average) + f" ± {amount(margin)}" * bool(margin)]
+            for name, _, earned, average, margin in found
         ]
-        return [["You", amount(self._revenue), "-"], *rows], notes
+        return [["You", amount(self._revenue), "-"], *rows], list(filter(None, notes))

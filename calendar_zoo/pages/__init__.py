@@ -1,0 +1,1 @@
+"""Self-contained HTML pages: their templates, styles and scripts."""

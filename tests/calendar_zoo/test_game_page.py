@@ -1,0 +1,142 @@
+"""The page is played in headless Chromium, and set against the env."""
+
+import shutil
+
+import numpy as np
+import pytest
+from helpers import ROOT, each_substitution, edited, invoke, random_calendar
+
+import calendar_env as ce
+from calendar_zoo import make_policy
+
+
+@pytest.fixture(scope="module")
+def browser():
+    webdriver = pytest.importorskip("selenium.webdriver")
+    names = ("chromium", "chromium-browser", "google-chrome")
+    binary, driver = (
+        next(filter(None, map(shutil.which, names)), None),
+        shutil.which("chromedriver"),
+    )
+    if not binary or not driver:
+        pytest.skip("there is no Chromium with its chromedriver here")
+    options = webdriver.ChromeOptions()
+    options.binary_location = binary
+    for flag in (
+        "--headless",
+        "--no-sandbox",
+        "--disable-dev-shm-usage",
+        "--disable-background-networking",
+    ):
+        options.add_argument(flag)
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
+        yield chrome
+
+
+def opened(browser, tmp_path, instance, *options):
+    ce.save_instance(ce.load_instance(instance), tmp_path / "shop.json")
+    page = tmp_path / "game.html"
+    assert (
+        invoke("play", tmp_path / "shop.json", "--seed", 5, "--html", page, *options).exit_code == 0
+    )
+    browser.get(page.as_uri())
+
+
+def every(holder, selector):
+    return holder.find_elements("css selector", selector)
+
+
+def click(browser, element):
+    browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", element)
+    element.click()
+
+
+def choose(browser, holder, offer):
+    for ladder in every(holder, ".ladder"):
+        inputs = {int(each.get_attribute("value")): each for each in every(ladder, "input")}
+        if -1 in inputs:
+            click(browser, inputs[next((j for j in offer if j in inputs), -1)])
+        for j, box in () if -1 in inputs else inputs.items():
+            if box.is_selected() != (j in offer):
+                click(browser, box)
+
+
+def play(browser, calendar, live):
+    for row, offer in zip(every(browser, ".period"), calendar, strict=True):
+        choose(browser, row, offer)
+    click(browser, every(browser, "#commit")[0])
+    for offer in live:
+        if every(browser, "#sell")[0].is_displayed():
+            choose(browser, every(browser, "#choices")[0], offer)
+            click(browser, every(browser, "#sell")[0])
+    return scores(browser)
+
+
+def scores(browser):
+    return [float(row.get_attribute("data-earned")) for row in every(browser, "#scores tr")]
+
+
+@each_substitution
+@pytest.mark.parametrize(
+    ("kind", "one_price", "error"), [("crowd", True, 0.4), ("shares", False, 0)]
+)
+def test_clicks_earn_what_the_env_pays(browser, tmp_path, substitution, kind, one_price, error):
+    plain = ce.scenarios.random_instance(kind, 2, 2, 6, 2, substitution, one_price, seed=1)
+    items = [
+        own | {"stock": stock, "cost": 0.5, "salvage": 0.2}
+        for own, stock in zip(ce.instance_to_dict(plain)["items"], [0.4, 9], strict=True)
+    ]
+    shop = edited(plain, format=2, items=items)
+    opened(browser, tmp_path, shop, "--forecast-error", error)
+    calendar, live = [(0, 2), (1, 3)] * 3, random_calendar(shop, 1)
+    rivals = [make_policy("optimized", shop, error=error), make_policy("dp", shop)]
+    truth = ce.misforecast(shop, error) if error else None
+    right = [ce.evaluate(shop, each, 1, 5, truth).mean for each in (calendar, live, *rivals)]
+    assert play(browser, calendar, live)[:4] == pytest.approx(right, rel=1e-9)
+    average, _, margin = every(browser, "#scores td")[2].text.partition(" ± ")
+    assert (
+        abs(float(average) - ce.expected_revenue(shop, calendar, truth))
+        < 2 * float(margin or 0) + 0.02
+    )
+
+
+def test_it_can_be_played_by_keyboard_alone(browser, tmp_path):
+    from selenium.webdriver import ActionChains, Keys
+
+    opened(browser, tmp_path, "markdown")
+    keys = [Keys.TAB, Keys.LEFT, *[Keys.TAB] * 6, Keys.LEFT, *[Keys.TAB] * 6, Keys.ENTER]
+    ActionChains(browser).send_keys(
+        *keys, Keys.TAB, *[Keys.LEFT] * 3, Keys.TAB, *[Keys.ENTER] * 12
+    ).perform()
+    right = [
+        ce.evaluate("markdown", each, 1, 5).mean for each in ([[3]] * 6 + [[2]] * 6, [[0]] * 12)
+    ]
+    assert scores(browser)[:2] == right
+    assert every(browser, "#results")[0].is_displayed()
+
+
+def test_names_appear_as_typed_and_a_full_shelf_is_refused(browser, tmp_path):
+    names = ["</script><b>x", '<!-- {{ 1 }} & "é"']
+    items = [{"name": name, "stock": 2, "prices": [3]} for name in names]
+    phases = [{"periods": 1, "demand": "independent", "probabilities": [0.5, 0.5]}]
+    shop = {"name": names[0], "items": items, "phases": phases, "offers": {"max_products": 1}}
+    opened(browser, tmp_path, shop)
+    assert [each.text for each in every(browser, "h1, .ladder i")] == [names[0], *names]
+    assert play(browser, [(0, 1)], []) == []
+    assert "at most 1" in every(browser, "#expected")[0].text
+
+
+def test_a_page_fetches_nothing_and_a_large_instance_is_refused(tmp_path):
+    assert invoke("play", "--html", tmp_path / "game.html").exit_code == 0
+    page = (tmp_path / "game.html").read_text(encoding="utf-8")
+    assert ("Winter coats" in page, "http" in page, "src=" in page) == (True, False, False)
+    result = invoke("play", "store", "--html", tmp_path / "store.html")
+    assert (result.exit_code, "the limit is 400 periods" in result.stderr) == (2, True)
+
+
+def test_the_readme_shows_the_demo_s_table():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    rows = [line.split() for line in invoke("demo").stdout.splitlines() if "%)" in line]
+    assert (
+        np.all([f"| {a} {b} | {c} {d} |" in readme for *_, a, b, c, d in rows]) and len(rows) == 4
+    )
