@@ -13,11 +13,11 @@ from calendar_zoo import benchmark, make_policy
 
 CASES = ROOT / "tests" / "cases"
 STORE, WRONG = CASES / "format2" / "crowd_free.json", CASES / "wrong_forecast.json"
-# The defaults were tuned on the three instances that end in 0-0-0.8, and on STORE and WRONG.
+# The defaults were tuned on each table's 0-0-0.8, large-gap-1-5-0.6, STORE and WRONG.
 PAPER = [
     f"{table}-{rest}"
     for table in ("stationary", "small-gap", "large-gap")
-    for rest in ("0-0-1.2", "1-5-0.6", "5-10-1.0", "10-20-0.6")
+    for rest in ("0-0-1.2", "1-5-0.8", "5-10-1.0", "10-20-0.6")
 ]
 OTHERS: list[tuple[Any, str, dict[str, Any]]] = [
     *(("small-gap-1-5-0.6", name, {}) for name in ("maskable-ppo", "a2c", "dqn")),

@@ -26,6 +26,7 @@ from policies.search.optimized import Optimized
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "a2c": A2C, "dqn": DQN}
 FEWEST_UPDATES = 20
+EXPLORING_SHARE = 0.7  # of a run
 CLONE_RATE = 0.1  # of the learning rate, as larger steps undo a clone
 # A saved agent is plain layers, so these are all that can be honoured.
 POLICY_KWARGS = ["net_arch", "activation_fn", "ortho_init", "optimizer_class", "optimizer_kwargs"]
@@ -116,6 +117,7 @@ class Learner:
         envs, hidden = whole_number("envs", options.pop("envs"), 1), options.pop("hidden")
         rate = real_number("learning_rate", options.pop("learning_rate"))
         rate *= CLONE_RATE if record["start_from"] else 1
+        self._exploring = real_number("explore", options.pop("explore", 0))
         one_of("baseline", baseline := options.pop("baseline"), ["optimized", "none"])
         check_options(algorithm, ALGORITHMS[algorithm], options)
         for key in options.keys() & {"policy", "env", "seed", "use_sde", "_init_setup_model"}:
@@ -179,11 +181,18 @@ class Learner:
         seed = np.random.SeedSequence([self.record["seed"], self.steps]).generate_state(1)[0]
         self.model.env.seed(2**40 + (int(seed) << 20))
         callbacks = [_BeforeRollouts(before_rollouts), *self._callbacks]
+        if self._exploring and not self.record["start_from"]:
+            callbacks.append(_BeforeRollouts(self._cool))
         with _quick_torch():
             self.model.learn(
                 max(0, self.record["steps"] - self.steps), callbacks, reset_num_timesteps=False
             )
         self.model.logger.dump(self.steps)
+
+    def _cool(self) -> None:
+        """Offers that are bad at first must not be given up before their time is found."""
+        left = max(0.0, 1 - self.steps / self.record["steps"] / EXPLORING_SHARE)
+        self.model.ent_coef = self.record["hyperparameters"]["ent_coef"] + self._exploring * left**2
 
     def clone(self, teacher: Policy) -> None:
         native, record = self._env.env, self.record
