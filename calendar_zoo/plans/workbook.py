@@ -37,6 +37,7 @@ def _fill(page: Any, rows: Iterable[Iterable[Any]], formats: list[str], frozen: 
     from openpyxl.styles import Alignment, Font, PatternFill
 
     widths: dict[str, int] = {}
+    right = Alignment("right")
     for line, row in enumerate(rows, start=1):
         for column, value in enumerate(row):
             cell = page.cell(line, column + 1)
@@ -49,9 +50,14 @@ def _fill(page: Any, rows: Iterable[Iterable[Any]], formats: list[str], frozen: 
                 cell.number_format = (
                     "yyyy-mm-dd" if dated else formats[min(column, len(formats) - 1)]
                 )
+            if frozen and column:
+                cell.alignment = right
             if frozen and line == 1:
-                cell.font, cell.fill = Font(bold=True), PatternFill("solid", fgColor=HEADER_FILL)
-                cell.alignment = Alignment("center", "center", wrap_text=True)
+                cell.font, cell.fill = (
+                    Font("Calibri", 11, bold=True),
+                    PatternFill("solid", fgColor=HEADER_FILL),
+                )
+                cell.alignment = Alignment("right" if column else None, "center", wrap_text=True)
             length = len(f"{value:,.2f}" if isinstance(value, float) else str(value or ""))
             widths[cell.column_letter] = max(widths.get(cell.column_letter, 8), min(length, 40))
     for letter, width in widths.items():
@@ -111,7 +117,7 @@ def _summary(page: Any, plan: "Plan") -> None:
         "and this file: the figures here do not update."
     )
     _fill(page, [*rows, *([text] for text in remarks)], ["General", MONEY, "+0.0%;-0.0%"], None)
-    page["A1"].font, page.column_dimensions["A"].width = Font(bold=True, size=13), 46
+    page["A1"].font, page.column_dimensions["A"].width = Font("Calibri", 13, bold=True), 46
     for line, text in enumerate(remarks, start=figures + 1):
         page.merge_cells(f"A{line}:C{line}")
         page.cell(line, 1).alignment = Alignment(vertical="top", wrap_text=True)
