@@ -106,6 +106,8 @@ def _read(instance: Instance, table: Table) -> tuple[dict[str, dict[str, Any]], 
                 )
             written = from_text_cell(cells[places["item"]])
             name = spelt.get(written, spelt.get(folded(written)))
+            if name is None and folded(written).rstrip(":") in ("total", "totals", "sum"):
+                continue
             if name is None:
                 raise InputError(
                     f"item: there is none named {written!r:.60}; {suggestion(written, names)}"

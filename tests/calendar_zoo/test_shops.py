@@ -9,7 +9,7 @@ from plain_rules import breaks
 
 import calendar_env as ce
 from calendar_env.files.item_sheet import with_item_sheet
-from calendar_zoo import plan
+from calendar_zoo import make_policy, plan
 
 openpyxl = pytest.importorskip("openpyxl")
 ITEMS = ROOT / "examples" / "generated_items.csv"
@@ -106,7 +106,7 @@ def test_an_items_sheet_reads_as_people_save_it(folder, tmp_path, encoding):
     clean = "item,stock,cost,prices,markdown_only,locked\n"
     clean += "cocoa,9000,1.9,6|5.4,true,1-2 at 5.4 | 52 at off\n"
     saved = "Stock plan\n\nItem;Stock;Cost (€);Prices;Markdown only;Locked\n"
-    saved += " COCOA ;9.000;1,90 €;6,00 | 5,40;Yes;1-2 at 5,4|52 at off\n;;\n"
+    saved += " COCOA ;9.000;1,90 €;6,00 | 5,40;Yes;1-2 at 5,4|52 at off\n;;\nTotal;9.000\n"
     shop = sheet(folder, tmp_path, clean)
     assert shop.items == sheet(folder, tmp_path, saved, encoding).items
     assert shop.items[0].rules.locked == (ce.Lock((1, 2), 5.4), ce.Lock((52,)))
@@ -145,3 +145,17 @@ def test_names_that_look_like_formulas_stay_text(tmp_path):
     ]
     assert {cell.data_type for cell in cells} <= {"s", "inlineStr", "n"}
     assert ce.load_calendar(made.instance, tmp_path / "plan.xlsx") == made.calendar
+
+
+def test_a_large_shop_s_calendar_is_as_good_as_its_series_own(folder, tmp_path):
+    cocoa = ce.instance_to_dict(ce.load_instance(folder / "cocoa.json"))
+    for number in range(20):
+        item = cocoa["items"][0] | {
+            "name": f"s{number}",
+            "stock": [6000, 9000][number % 2],
+            "cost": 1,
+        }
+        ce.save_instance(ce.load_instance(cocoa | {"items": [item]}), tmp_path / f"{number}.json")
+    apart = 10 * sum(plan(tmp_path / f"{number}.json").revenue for number in (0, 1))
+    shop = ce.load_instance(tmp_path)
+    assert ce.expected_revenue(shop, make_policy("optimized", shop, effort=0.5)) > 0.9995 * apart

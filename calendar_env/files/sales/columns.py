@@ -27,7 +27,8 @@ USUAL_NAMES = {
         r"|(sales|sold) (units|qty|quantity|volume)",
         r"total .+ and .+ units|units? total|sold|demand|move"
         r"|menge|absatz|quantité|cantidad|unidades|aantal",
-        r"(.* )?(units|quantity|qty|pieces|pcs|stück|stueck)( sold)?|items sold",
+        r"(.* )?(units|quantity|qty)( sold)?",
+        r"(pieces|pcs|stück|stueck)( sold)?|items sold",
     ],
     "revenue": [
         r"((net|total|gross|sales) )?(revenue|turnover|takings)|umsatz|omzet|ingresos"
@@ -35,7 +36,7 @@ USUAL_NAMES = {
         r"(total )?sales|(line )?(total|amount)|total (price|amount)",
     ],
     "stockout": [r"(is )?(stock ?outs?|out of stock|oos|sold ?out)( flag)?"],
-    "year": [r"(fiscal |iso |calendar )?year|jahr|fy"],
+    "year": [r"(fiscal |iso )?year|jahr", r"calendar year|fy"],
     "discount": [r"(discount|markdown|rabatt|remise)( (rate|pct|percent|percentage|amount))?"],
     "cost": [r"unit cost|cost (price|per unit)|purchase price", r"(total )?costs?|cogs"],
     "receipt": [r"(receipt|invoice|transaction|order|ticket|basket|bon) ?(id|no|nr|number)?"],

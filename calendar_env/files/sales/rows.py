@@ -94,6 +94,14 @@ def parse_rows(
         point = decimal or decimal_mark(header[place], cells, elsewhere, sheet.delimiter)
         flags = place not in [roles.get(role) for role in ("price", "units", "revenue", "cost")]
         numbers[place] = parse_numbers(cells, point, flags)[codes]
+    asides = []
+    for role in sorted(roles.keys() & {"discount", "cost"}):  # such as a column of discount codes
+        if (
+            2 * np.isinf(cells := numbers[roles[role]]).sum()
+            > (~np.isnan(cells) & (cells != 0)).sum()
+        ):
+            numeric.remove(roles[role])
+            asides.append(f"{header[roles.pop(role)]!r} does not hold numbers, so it is no {role}")
     own = {role: Column(header[place], *distinct[place][::-1]) for role, place in roles.items()}
     days, dated, notes = parse_dates(own["date"], own.get("year"), date_order)
 
@@ -105,7 +113,7 @@ def parse_rows(
         table["group"] = _names(*distinct[roles["group"]])
     for role in roles.keys() & NUMERIC_ROLES:
         table[role] = np.where(numbers[roles[role]] == UNREADABLE, np.nan, numbers[roles[role]])
-    rows = Rows(table, pd.DataFrame(index=index), dated, notes=[*sheet.notes, *notes])
+    rows = Rows(table, pd.DataFrame(index=index), dated, notes=[*sheet.notes, *notes, *asides])
     data = _data_rows(
         sheet, table, [numbers[place] for place in numeric or columns.features], rows.notes
     )

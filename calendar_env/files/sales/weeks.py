@@ -61,12 +61,12 @@ def are_till_lines(table: pd.DataFrame, timeline: Timeline, duplicates: str | No
     """Whether each row is one sale, and not the total of a day or a week."""
     if duplicates is not None:
         return duplicates == "sum" and timeline.daily
+    lines = table.groupby(["series", "day"], observed=True).size()
     if "receipt" in table and table["receipt"].nunique() > 1:
-        return True
+        return timeline.daily or bool((lines > 1).any())
     if not timeline.daily:
         return False
     # Rows that were exported twice, or that lack a --by, come in a fixed number for each day.
-    lines = table.groupby(["series", "day"], observed=True).size()
     return bool(
         (lines > 1).mean() > MOST_CONFLICTS
         and lines.value_counts(normalize=True).iloc[0] < 0.85

@@ -192,3 +192,11 @@ def test_some_series_are_picked_and_accents_survive_an_ascii_locale(tmp_path):
         arguments = [each.encode() for each in [*COMMAND, *command]]
         done = subprocess.run(arguments, cwd=tmp_path, env=locale, capture_output=True, check=True)
         assert [name in done.stdout.decode() for name in ("Café", "Thé vert", "Milk")] == [1, 1, 0]
+
+
+def test_a_weekly_file_with_order_numbers_and_discount_codes_reads_as_one_without():
+    table = pd.read_csv(case(15)).drop(index=7)
+    dressed = table.assign(order=range(29), discount=["SPRING", "", ""] * 9 + ["X", ""])
+    pd.testing.assert_frame_equal(
+        read_sales(dressed).to_dataframe(), read_sales(table).to_dataframe()
+    )
