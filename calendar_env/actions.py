@@ -57,10 +57,8 @@ class Actions(ABC):
         if not (usual and actions.shape == (shape if batch is None else (batch, *shape))):
             actions = self._checked(actions, batch)
         rows = np.ascontiguousarray(actions).reshape(-1, *shape)
-        offers, trimmed = (
-            np.empty((len(rows), self.instance.n_products), bool),
-            np.empty(len(rows), np.int64),
-        )
+        offers = np.empty((len(rows), self.instance.n_products), bool)
+        trimmed = np.empty(len(rows), np.int64)
         if not _decode(rows, self._entries, *self._rules, offers, trimmed):
             self._checked(rows, len(rows))  # which says what is wrong
         return Decoded(offers, np.arange(len(offers)), trimmed)
@@ -202,10 +200,8 @@ def _decode(
     From the highest price down, each product is kept if it leaves the offer legal.
     """
     taken = np.empty(group_of[-1] + 1, dtype=np.bool_)
-    open_covers, asked = (
-        np.empty(len(covers), dtype=np.bool_),
-        np.empty(len(by_price) + 1, np.int64),
-    )
+    open_covers = np.empty(len(covers), dtype=np.bool_)
+    asked = np.empty(len(by_price) + 1, np.int64)
     for row in range(len(actions)):
         offers[row], taken[:], open_covers[:], size, count = False, False, True, 0, 0
         for entry in range(actions.shape[1]):

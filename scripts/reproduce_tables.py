@@ -40,11 +40,9 @@ def percentages(columns: dict[str, str]) -> Figures:
 
 
 def published_tables(write: bool) -> None:
-    ours, published, recomputed = (
-        percentages(COLUMNS),
-        reference("published"),
-        reference("recomputed"),
-    )
+    ours = percentages(COLUMNS)
+    published = reference("published")
+    recomputed = reference("recomputed")
     for table in TABLES:
         names = paper_names(table)
         columns = [column for column in COLUMNS if column in published[names[0]]]
@@ -81,11 +79,9 @@ def cost_of_a_calendar(write: bool) -> None:
     started = time.perf_counter()
     static = percentages({"optimized": "optimized"})
     print(f"optimized took {time.perf_counter() - started:.0f} s on the 60 instances")
-    dynamic, published, recomputed = (
-        percentages({"dp": "dp"}),
-        reference("published"),
-        reference("recomputed"),
-    )
+    dynamic = percentages({"dp": "dp"})
+    published = reference("published")
+    recomputed = reference("recomputed")
     rows = []
     for table in [*TABLES, None]:
         names = paper_names(table)

@@ -33,17 +33,13 @@ OTHERS: list[tuple[Any, str, dict[str, Any]]] = [
 def one_run(
     source: Any, algorithm: str, options: dict[str, Any], steps: int, seed: int
 ) -> list[Any]:
-    instance, started, error = (
-        load_instance(source),
-        time.perf_counter(),
-        options.get("forecast_error"),
-    )
+    instance = load_instance(source)
+    started = time.perf_counter()
+    error = options.get("forecast_error")
     start = {"start_from": make_policy("optimized", instance)} if "start_from" in options else {}
     agent = train(algorithm, instance, steps, seed, **options | start).policy
-    seconds, rivals = (
-        time.perf_counter() - started,
-        {"agent": agent, "calendar": f"optimized:error={error or 0}"},
-    )
+    seconds = time.perf_counter() - started
+    rivals = {"agent": agent, "calendar": f"optimized:error={error or 0}"}
     episodes = 40_000 if instance.periods * instance.n_items < 200 else 4000
     ours, calendar = benchmark(instance, rivals, episodes, forecast_error=error).rows
     truths = misforecast(instance, error) if error else [instance]

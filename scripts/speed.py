@@ -157,6 +157,8 @@ def commands() -> Iterator[Row]:
         runs = [python(*COMMAND, "demo", NUMBA_CACHE_DIR=cache).seconds for _ in range(4)]
     yield row("The demo, first time", runs[0])
     yield row("The demo, compiled", median(runs[1:]))
+    bare = median(python(*COMMAND, "benchmark").seconds for _ in range(3))
+    yield row("`benchmark`, with no arguments", bare)
     yield row("The paper's three tables", python(ROOT / "scripts" / "reproduce_tables.py").seconds)
     code = "from reproduce_tables import *; percentages({'optimized': 'optimized'})"
     searched = python("-c", code, PYTHONPATH=str(ROOT / "scripts"))

@@ -31,12 +31,10 @@ def item_breaks(rules, regular, prices):
 
 def breaks(document, calendar):
     """Pairs of a rule and an item's name; or None for the shared rule."""
-    found, first, on_promotion, shared = (
-        set(),
-        0,
-        np.zeros(len(calendar)),
-        document.get("rules", {}),
-    )
+    found = set()
+    first = 0
+    on_promotion = np.zeros(len(calendar))
+    shared = document.get("rules", {})
     for item in document["items"]:
         ladder, rules = dict(enumerate(item["prices"], first)), shared | item.get("rules", {})
         prices = [next((ladder[j] for j in offer if j in ladder), None) for offer in calendar]

@@ -78,10 +78,8 @@ class ItemPrograms:
         for phase, each in enumerate(instance.phases):
             best = best_offers(instance, phase, self._margins[None])[0]
             fewer = best & (np.arange(len(best)) != np.append(-1, np.flatnonzero(best))[:, None])
-            earned, full = (
-                each.demand.mean(fewer) @ self._margins,
-                0 < best.sum() == instance.offers.max_products,
-            )
+            earned = each.demand.mean(fewer) @ self._margins
+            full = 0 < best.sum() == instance.offers.max_products
             rents.append(earned[0] - earned[1:].max() if full else 0.0)
         return rents
 

@@ -66,10 +66,8 @@ class Resolving(_Scheduled):
         first, last = instance.phase_of[period], instance.phase_of[end - 1]
         if not self._pools:
             return resolver_for(instance).lotteries(stock, period, range(first, last + 1))
-        resolver, since = (
-            resolver_for(pooled(instance, first, last)),
-            period - instance.phase_of.index(first),
-        )
+        resolver = resolver_for(pooled(instance, first, last))
+        since = period - instance.phase_of.index(first)
         found = resolver.lotteries(stock, since, range(last - first + 1))
         return {first + k: lottery for k, lottery in found.items()}
 

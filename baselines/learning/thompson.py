@@ -55,11 +55,9 @@ def _draw_arms(
 ) -> Ints:
     """For each episode and group of items: sample the demand, solve the LP, and draw from it."""
     episodes, groups, arms, items = shapes.shape
-    drawn, revenues, usage = (
-        np.zeros((episodes, groups), np.int64),
-        np.empty(arms),
-        np.empty((arms, items)),
-    )
+    drawn = np.zeros((episodes, groups), np.int64)
+    revenues = np.empty(arms)
+    usage = np.empty((arms, items))
     for e in range(episodes):
         for g in range(groups):
             for arm in range(arms):
@@ -109,8 +107,6 @@ class Thompson(Policy):
         )
         self._offered, self._worths = counts > 0, share(worths, counts)
         self._pace = (instance.stock / instance.periods)[self._items][:, None]
-        whole = all(phase.demand.single_units for phase in instance.phases)
-        self._first_lots = np.maximum(self._pace / 4, 1.0 if whole else 1e-300)
         self._flags = make_actions(instance, "multi-binary")
         self.most_at_once = max(1, 2_000_000 // self._worths.size)
         self.begin(np.zeros(0, dtype=np.uint64))
@@ -131,7 +127,12 @@ class Thompson(Policy):
         """Each item's variance over its mean: its sales are like a Poisson count of such lots."""
         scatter = share(self._squares * self._tries, self._sums) - self._sums
         freedom = ((self._tries - 1) * (self._sums > 0)).sum(axis=2, keepdims=True)
-        return (2 * self._first_lots + scatter.sum(axis=2, keepdims=True)) / (2 + freedom)
+        tries, sums, squares = (
+            each.sum(axis=2, keepdims=True) for each in (self._tries, self._sums, self._squares)
+        )
+        # Two periods' worth of prior, from the scatter over all arms, so that it needs no unit.
+        prior = np.maximum(share(squares, sums) - share(sums, tries), self._pace / 4 + 1e-300)
+        return (2 * prior + scatter.sum(axis=2, keepdims=True)) / (2 + freedom)
 
     def offers(self, stock: Floats, period: int) -> Bools:
         if len(self._episode_keys) != len(stock):

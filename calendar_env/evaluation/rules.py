@@ -47,11 +47,9 @@ def first_break_in_play(
     episodes = int(np.clip(MOST_CELLS / instance.n_items / instance.periods, 1, MOST_EPISODES))
     for first in range(0, episodes, player.batch):
         keys = episode_keys(seed, first, min(player.batch, episodes - first))
-        market, decide, played = (
-            open_market(instance, keys, truths),
-            player.start(policy_keys(keys)),
-            [],
-        )
+        market = open_market(instance, keys, truths)
+        decide = player.start(policy_keys(keys))
+        played = []
         while market.period < instance.periods:
             offers, rows = decide(market)
             masks = (instance.family.listed_masks if offers is None else offers)[rows]

@@ -41,11 +41,9 @@ def measure_level_error(
     squares, weights = [], []
     for point in np.unique(np.searchsorted(years, starts)).tolist():
         stop = int(np.searchsorted(years, years[point] + season - 1e-3))
-        before, after, sold = (
-            past.rows(slice(point)),
-            past.rows(slice(point, stop)),
-            units[point:stop],
-        )
+        before = past.rows(slice(point))
+        after = past.rows(slice(point, stop))
+        sold = units[point:stop]
         if not units[:point].any() or not sold.any():
             continue
         model = Blend(before, units[:point], recipe, seed, QUICK_TREES)

@@ -82,10 +82,8 @@ class ElasticityModel:
             )
             fitted = (design @ self._coefficients).clip(logs.min() - 10, logs.max() + 3)
             if counts:  # logs would distort small counts, so fit them as Poisson
-                targets, weights = (
-                    fitted + units / np.exp(fitted) - 1,
-                    np.exp(fitted) / units.mean(),
-                )
+                targets = fitted + units / np.exp(fitted) - 1
+                weights = np.exp(fitted) / units.mean()
             else:
                 misses = np.abs(logs - fitted) + 1e-9
                 weights = np.minimum(1, HUBER * 1.4826 * np.median(misses) / misses)

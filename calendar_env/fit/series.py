@@ -107,10 +107,8 @@ def fit_series(
     """The instance has no `forecast_error` yet, as that also draws on the other series."""
     warnings: list[str] = []
     known, year = _training_weeks(history, settings.holdout, warnings), timeline.per_year
-    sales, sold_out = (
-        history.table["units"].to_numpy(dtype=float),
-        history.sold_out.to_numpy(dtype=bool),
-    )
+    sales = history.table["units"].to_numpy(dtype=float)
+    sold_out = history.sold_out.to_numpy(dtype=bool)
     candidates = Candidates(history, siblings, timeline, known)
     past, seed = candidates.past(), settings.seed
 
@@ -224,10 +222,8 @@ def _carries_over(past: Inputs, units: Floats, used: set[int], lags: tuple[int, 
         ElasticityModel(past, units, ElasticitySettings(each))
         for each in (others, (*others, lags[0]))
     )
-    low, high = (
-        past._replace(features=past.features.copy()),
-        past._replace(features=past.features.copy()),
-    )
+    low = past._replace(features=past.features.copy())
+    high = past._replace(features=past.features.copy())
     low.features[:, lags[0]], high.features[:, lags[0]] = np.log(
         np.percentile(past.prices, [5, 95])
     )

@@ -91,14 +91,10 @@ class Market:
         self.period += 1
         revenues, ledger, observations = np.empty(episodes), _NO_LEDGER, _NO_OBSERVATIONS
         if report:
-            ledger, observations = (
-                np.empty((3, episodes, items)),
-                np.empty((episodes, items + 1), _FLOAT32),
-            )
-        moment, results = (
-            (self.keys, period, 1 - self.period / instance.periods),
-            (revenues, ledger, observations),
-        )
+            ledger = np.empty((3, episodes, items))
+            observations = np.empty((episodes, items + 1), _FLOAT32)
+        moment = self.keys, period, 1 - self.period / instance.periods
+        results = revenues, ledger, observations
         if table is not None:
             numbers = rows if offers is None else instance.family.numbers(offers)[rows]
             play_from_table(

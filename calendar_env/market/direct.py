@@ -106,10 +106,8 @@ def _ask_by_choice(
     draw, floor = uniform(key, period, 0), 0.0
     for segment in range(len(demand)):
         arrival, total, favourite = demand[segment, ARRIVAL], demand[segment, NO_PURCHASE], 0.0
-        own, floor = (
-            (draw - floor) / arrival if floor <= draw < floor + arrival else -1.0,
-            floor + arrival,
-        )
+        own = (draw - floor) / arrival if floor <= draw < floor + arrival else -1.0
+        floor = floor + arrival
         if (kind == CUSTOMER and own < 0) or (
             kind == SHARES and uniform(key, period, segment) >= arrival
         ):

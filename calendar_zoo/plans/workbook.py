@@ -53,10 +53,8 @@ def _fill(page: Any, rows: Iterable[Iterable[Any]], formats: list[str], frozen: 
             if frozen and column:
                 cell.alignment = right
             if frozen and line == 1:
-                cell.font, cell.fill = (
-                    Font("Calibri", 11, bold=True),
-                    PatternFill("solid", fgColor=HEADER_FILL),
-                )
+                cell.font = Font("Calibri", 11, bold=True)
+                cell.fill = PatternFill("solid", fgColor=HEADER_FILL)
                 cell.alignment = Alignment("right" if column else None, "center", wrap_text=True)
             length = len(f"{value:,.2f}" if isinstance(value, float) else str(value or ""))
             widths[cell.column_letter] = max(widths.get(cell.column_letter, 8), min(length, 40))
@@ -138,10 +136,8 @@ def _calendar(page: Any, plan: "Plan") -> None:
     shade = PatternFill("solid", bgColor=PROMOTION_FILL)
     for column, (item, rules) in enumerate(zip(instance.items, instance.item_rules, strict=True)):
         letter = page.cell(1, skipped + column + 1).column_letter
-        cells, regular = (
-            f"{letter}2:{letter}{instance.periods + 1}",
-            rules.regular_price or max(item.prices),
-        )
+        cells = f"{letter}2:{letter}{instance.periods + 1}"
+        regular = rules.regular_price or max(item.prices)
         page.conditional_formatting.add(
             cells, FormulaRule([f"AND(ISNUMBER({letter}2),{letter}2<{regular!r})"], fill=shade)
         )

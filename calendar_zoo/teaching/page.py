@@ -42,10 +42,8 @@ def _demand(instance: Instance, truths: Truths, keys: Keys) -> tuple[Floats, Flo
     items, offers = instance.n_items, len(instance.family.listed)
     # An episode for each offer and item, in which only that item is stocked, and without limit.
     market = open_market(_plain(instance), keys.repeat(offers * items), tuple(map(_plain, truths)))
-    rows, own = (
-        np.tile(np.arange(offers).repeat(items), len(keys)),
-        np.tile(np.eye(items), (len(keys) * offers, 1)),
-    )
+    rows = np.tile(np.arange(offers).repeat(items), len(keys))
+    own = np.tile(np.eye(items), (len(keys) * offers, 1))
     asked, paid = np.empty((2, instance.periods, len(rows)))
     for period in range(instance.periods):
         market.stock[:] = own * 1e100

@@ -25,10 +25,8 @@ class HalfBidPrice(GuaranteedPolicy):
         revenue = solve_lp(instance).value - instance.stock_salvage[0]
         self.bid_price = float(share(revenue, 2 * instance.stock[0]))
         # Step 2: take the best margin over the bid price.
-        margins, phases = (
-            instance.worths - self.bid_price * (1 + 1e-12),
-            range(len(instance.phases)),
-        )
+        margins = instance.worths - self.bid_price * (1 + 1e-12)
+        phases = range(len(instance.phases))
         offers = [best_offer(instance, phase, margins) for phase in phases]
         super().__init__(instance, [offers[phase] for phase in instance.phase_of])
         fault = common_fault(instance)

@@ -183,10 +183,8 @@ class SmoothedDual:
             bound, slope = self._bound_and_slope(x * unit, softness)
             return bound / money, slope * unit / money
 
-        x, bounds = (
-            0.2 * self._dearest / unit,
-            np.column_stack([0 * unit, 2 * self._dearest / unit]),
-        )
+        x = 0.2 * self._dearest / unit
+        bounds = np.column_stack([0 * unit, 2 * self._dearest / unit])
         options = {"maxiter": ITERATIONS, "ftol": 1e-14, "gtol": 1e-10, "maxcor": 20}
         for softness in SOFTNESS:
             x = minimize(

@@ -68,10 +68,8 @@ def _candidates(instance: Instance) -> Bools:
 
 def _within_rules(instance: Instance) -> Bools:
     """Every steady offer that keeps the rules, if they are few, or else one from annealing."""
-    book, none = (
-        rulebook(instance),
-        NotApplicableError("no offer keeps the rules if it is never changed"),
-    )
+    book = rulebook(instance)
+    none = NotApplicableError("no offer keeps the rules if it is never changed")
     allowed, shape = ~np.isnan(book.prices), some_choices(instance, book).shape
     for choice in range(allowed.shape[1]):
         allowed[:, choice] &= all_breaks(book, np.full(shape, choice)).max(axis=1) < 0

@@ -29,10 +29,8 @@ def improve_by_sampling(
     They are the same stretch of the other calendars, of calendars priced over shares of the LP's
     bid prices, and of the calendar itself with one product switched on or off.
     """
-    bid_prices, phases = (
-        (solve_lp(instance).bid_prices - instance.salvages)[instance.item_of],
-        len(instance.phases),
-    )
+    bid_prices = (solve_lp(instance).bid_prices - instance.salvages)[instance.item_of]
+    phases = len(instance.phases)
     others = calendars[1:]
     for part in BID_PRICE_SHARES:
         offers = [

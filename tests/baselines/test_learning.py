@@ -139,10 +139,8 @@ def test_a_changed_truth_is_not_served_from_the_cache(tmp_path):
 def test_the_second_range_covers_nine_seasons_in_ten():
     made = plan(edited(WRONG, format=2, forecast_error=0.3))
     truth = ce.misforecast(WRONG, 0.3, 200)
-    revenues, (low, high) = (
-        ce.evaluate(WRONG, made.calendar, 8000, 9, truth).revenues,
-        made.forecast_range,
-    )
+    revenues = ce.evaluate(WRONG, made.calendar, 8000, 9, truth).revenues
+    low, high = made.forecast_range
     assert ((low <= revenues) & (revenues <= high)).mean() == pytest.approx(0.9, abs=0.02)
     assert plan(WRONG).forecast_range is None
 

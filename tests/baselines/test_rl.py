@@ -215,10 +215,8 @@ def test_the_vec_env_keeps_each_copy_s_attributes_options_and_masks():
 def test_the_baseline_changes_no_difference_between_policies(name):
     from baselines.rl.training_env import TrainingEnv
 
-    instance, record = (
-        ce.load_instance(name),
-        {"actions": "discrete", "observation": "stock", "hold": 2},
-    )
+    instance = ce.load_instance(name)
+    record = {"actions": "discrete", "observation": "stock", "hold": 2}
     calendar, truths = make_policy("myopic", instance).calendar, ce.misforecast(instance, 0.3)
 
     def totals(action, baseline):
@@ -298,10 +296,8 @@ def test_a_user_s_model_plays_as_it_was_trained(kind, options, tmp_path):
     import sb3_contrib
 
     name, state = "small-gap-0-0-0.2", None
-    env, algorithm = (
-        ce.CalendarEnv(name, **options),
-        getattr(sb3, kind, None) or getattr(sb3_contrib, kind),
-    )
+    env = ce.CalendarEnv(name, **options)
+    algorithm = getattr(sb3, kind, None) or getattr(sb3_contrib, kind)
     model = algorithm("MlpLstmPolicy" if "Recurrent" in kind else "MlpPolicy", env, seed=1)
 
     def choose(seen, first):

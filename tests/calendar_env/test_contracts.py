@@ -23,10 +23,8 @@ def season(env, **options):
 
 @pytest.mark.parametrize("method", ["act", "predict"])
 def test_each_copy_draws_a_calendar_of_its_own(method):
-    policy, envs = (
-        make_policy("alg1", "stationary-0-0-1.0"),
-        ce.CalendarVectorEnv(4000, "stationary-0-0-1.0"),
-    )
+    policy = make_policy("alg1", "stationary-0-0-1.0")
+    envs = ce.CalendarVectorEnv(4000, "stationary-0-0-1.0")
     for seed in range(3):
         (seen, _), totals = envs.reset(seed=seed), 0
         policy.reset(seed=seed)
@@ -87,11 +85,9 @@ def test_a_mask_can_be_sampled_with(actions):
 
 
 def test_a_held_step_is_its_periods_added_up():
-    plain, held, copies = (
-        season(ce.CalendarEnv(), seed=2),
-        ce.CalendarEnv(hold=7),
-        ce.CalendarVectorEnv(1, hold=7),
-    )
+    plain = season(ce.CalendarEnv(), seed=2)
+    held = ce.CalendarEnv(hold=7)
+    copies = ce.CalendarVectorEnv(1, hold=7)
     held.reset(seed=2), copies.reset(seed=2)
     for first in (0, 7, 14):
         (_, revenue, done, *_), batch = held.step(5), copies.step(np.array([5]))

@@ -25,10 +25,8 @@ def test_the_levels_are_quantiles_of_a_lognormal_with_a_mean_of_one():
 def test_a_level_scales_mean_demand_unless_a_chance_stops_at_one(kind):
     instance = varied(kind, "static", 1)
     lowest, *_, highest = ce.misforecast(instance, 0.5, 3)
-    levels, offers = (
-        np.exp(0.5 * stats.norm.ppf([1 / 6, 1 / 2, 5 / 6])),
-        instance.family.listed_masks,
-    )
+    levels = np.exp(0.5 * stats.norm.ppf([1 / 6, 1 / 2, 5 / 6]))
+    offers = instance.family.listed_masks
     low, _, high = levels / levels.mean()
     mean = instance.phases[0].demand.mean(offers)
     assert lowest.phases[0].demand.mean(offers) == pytest.approx(low * mean)

@@ -14,10 +14,8 @@ from calendar_zoo import make_policy
 def browser():
     webdriver = pytest.importorskip("selenium.webdriver")
     names = ("chromium", "chromium-browser", "google-chrome")
-    binary, driver = (
-        next(filter(None, map(shutil.which, names)), None),
-        shutil.which("chromedriver"),
-    )
+    binary = next(filter(None, map(shutil.which, names)), None)
+    driver = shutil.which("chromedriver")
     if not binary or not driver:
         pytest.skip("there is no Chromium with its chromedriver here")
     options = webdriver.ChromeOptions()

@@ -89,10 +89,8 @@ def test_unlimited_stock_sells_all_that_is_demanded(folder, tmp_path):
 
 
 def test_a_price_between_rungs_has_the_fitted_elasticity(folder, tmp_path):
-    before, after = (
-        ce.load_instance(folder),
-        sheet(folder, tmp_path, "item,prices\ncocoa,6 | 5.7 | 9\n"),
-    )
+    before = ce.load_instance(folder)
+    after = sheet(folder, tmp_path, "item,prices\ncocoa,6 | 5.7 | 9\n")
     assert after.items[0].prices == (9, 6, 5.7)
     top, middle = after.phases[0].demand.means[1:3]
     assert (top, middle / top) == pytest.approx(

@@ -136,10 +136,8 @@ def test_the_large_family_paths_match_enumeration(demand, rules, monkeypatch):
 def test_a_solve_that_is_cut_short_still_gives_an_upper_bound(demand):
     instance = store(7, 3, 2, 40, demand, load=0.4)
     instance = edited(instance, offers={})
-    stopped, optimum = (
-        policies.solve_lp(instance, time_limit=0),
-        policies.lp_bound(instance, method="enumerate"),
-    )
+    stopped = policies.solve_lp(instance, time_limit=0)
+    optimum = policies.lp_bound(instance, method="enumerate")
     assert stopped.value < optimum < stopped.bound
     assert stopped.gap == pytest.approx(1 - stopped.value / stopped.bound)
 

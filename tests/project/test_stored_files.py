@@ -69,10 +69,8 @@ def test_version_1_instances_and_calendars_open():
 
 
 def test_version_1_results_open_and_their_suite_gives_them_again():
-    stored, again = (
-        load_results(SAMPLES / "results.json"),
-        benchmark(suite=SAMPLES / "suite.toml", sampled=True),
-    )
+    stored = load_results(SAMPLES / "results.json")
+    again = benchmark(suite=SAMPLES / "suite.toml", sampled=True)
     assert [row.revenue for row in stored.rows] == pytest.approx(
         [row.revenue for row in again.rows]
     )
@@ -113,10 +111,8 @@ def test_results_keep_the_columns_of_version_1(tmp_path):
 
 
 def test_a_version_1_agent_opens_and_acts_as_it_did():
-    agent, recorded = (
-        load_agent(SHOP, SAMPLES / "agent.zip"),
-        json.loads((SAMPLES / "agent_actions.json").read_text()),
-    )
+    agent = load_agent(SHOP, SAMPLES / "agent.zip")
+    recorded = json.loads((SAMPLES / "agent_actions.json").read_text())
     assert agent.act(recorded["observations"]).tolist() == recorded["actions"]
 
 
@@ -203,10 +199,8 @@ def test_damaged_sales_give_a_history_or_a_clear_error(tmp_path):
     rng, refused = np.random.default_rng(3), 0
     content = (ROOT / "examples" / "generated_sales.csv").read_bytes()[:300]
     for _ in range(150):
-        start, junk = (
-            rng.integers(len(content)),
-            [b"", rng.bytes(3), b",", b'"', b"\n", b"-", b"9e99"],
-        )
+        start = rng.integers(len(content))
+        junk = [b"", rng.bytes(3), b",", b'"', b"\n", b"-", b"9e99"]
         rest = content[start + rng.choice([0, 1, 5, len(content)]) :]
         (tmp_path / "s.csv").write_bytes(content[:start] + junk[rng.integers(len(junk))] + rest)
         try:

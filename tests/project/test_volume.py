@@ -197,10 +197,8 @@ def test_whole_units_match_a_plain_recursion_at_any_volume(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_several_prices_at_once_share_the_stock(seed):
     rng = np.random.default_rng(seed)
-    laws, stock = (
-        [stats.poisson(mean) for mean in rng.uniform(0.5, 12, 3)],
-        int(rng.integers(1, 40)),
-    )
+    laws = [stats.poisson(mean) for mean in rng.uniform(0.5, 12, 3)]
+    stock = int(rng.integers(1, 40))
     phase = ce.Phase(1, ce.DistributionDemand(laws))
     instance = ce.Instance([ce.Item("tea", stock, [9, 5, 2])], [phase], ce.OfferRules(False))
     asked = np.array(list(itertools.product(range(60), repeat=3)))
@@ -214,10 +212,8 @@ def test_continuous_demand_stays_within_the_error_that_is_reported(seed):
     rng = np.random.default_rng(seed)
     shape, mean = 10 ** rng.uniform(-1, 2), 10 ** rng.uniform(-2, 3.7)
     periods = [1, 4, 52, 365][seed % 4]
-    stock, total = (
-        mean * periods * rng.uniform(0.7, 1.3),
-        stats.gamma(shape * periods, scale=mean / shape),
-    )
+    stock = mean * periods * rng.uniform(0.7, 1.3)
+    total = stats.gamma(shape * periods, scale=mean / shape)
     phase = ce.Phase(periods, ce.DistributionDemand([stats.gamma(shape, scale=mean / shape)]))
     instance = ce.Instance([ce.Item("oil", stock, [1])], [phase])
     right = integrate.quad(

@@ -143,10 +143,8 @@ class Kernel:
     def advance(self, mass: Floats, low: int, high: int) -> tuple[int, int, float]:
         """Move the window's probabilities on, in place. Returns the new one, and the revenue."""
         live = mass[low:high]
-        revenue, moved = (
-            float(live @ self.revenues(low, high)),
-            convolve(live, self.chances, self._spectra),
-        )
+        revenue = float(live @ self.revenues(low, high))
+        moved = convolve(live, self.chances, self._spectra)
         live[:] = 0
         return *_settle(mass, low + self.first, moved), revenue
 

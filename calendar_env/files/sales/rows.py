@@ -96,10 +96,7 @@ def parse_rows(
         numbers[place] = parse_numbers(cells, point, flags)[codes]
     asides = []
     for role in sorted(roles.keys() & {"discount", "cost"}):  # such as a column of discount codes
-        if (
-            2 * np.isinf(cells := numbers[roles[role]]).sum()
-            > (~np.isnan(cells) & (cells != 0)).sum()
-        ):
+        if 2 * np.isinf(read := numbers[roles[role]]).sum() > (~np.isnan(read) & (read != 0)).sum():
             numeric.remove(roles[role])
             asides.append(f"{header[roles.pop(role)]!r} does not hold numbers, so it is no {role}")
     own = {role: Column(header[place], *distinct[place][::-1]) for role, place in roles.items()}
@@ -121,19 +118,15 @@ def parse_rows(
         place: numbers[place] == UNREADABLE for place in numeric if place != roles.get("cost")
     }
     for place in columns.features:
-        wrong, filled = (
-            (numbers[place][data] == UNREADABLE).sum(),
-            (~np.isnan(numbers[place][data])).sum(),
-        )
+        wrong = (numbers[place][data] == UNREADABLE).sum()
+        filled = (~np.isnan(numbers[place][data])).sum()
         if 2 * wrong > filled:
             rows.features = rows.features.join(
                 _levels(header[place], _names(*distinct[place]), data, index)
             )
         else:
-            rows.features[header[place]], unreadable[place] = (
-                numbers[place],
-                numbers[place] == UNREADABLE,
-            )
+            rows.features[header[place]] = numbers[place]
+            unreadable[place] = numbers[place] == UNREADABLE
     for place, wrong in unreadable.items():
         what = "a date or a week number" if place == roles["date"] else "a number"
         for row, series in table["series"][wrong & data].drop_duplicates().items():

@@ -149,10 +149,8 @@ class DiscreteQuantity(ContinuousQuantity):
         rest = float(self._law.sf(cap)) if cap * self._factor < self.high * (1 - 1e-12) else 0.0
         chances *= (1 - rest) / (chances.sum() or 1)  # the pmf is good to about 11 digits
         if rest > 0:
-            amounts, chances = (
-                np.append(amounts, self._low + len(amounts)),
-                np.append(chances, rest),
-            )
+            amounts = np.append(amounts, self._low + len(amounts))
+            chances = np.append(chances, rest)
         return chances, amounts * self._factor
 
     def points(self, most: int) -> tuple[Floats, Floats] | None:

@@ -51,11 +51,9 @@ def walk(
 
     `blocked` flags, by period, choices that no item may take.
     """
-    limits, prices, promotions = (
-        book.limits.tolist(),
-        book.prices.tolist(),
-        book.promotions.tolist(),
-    )
+    limits = book.limits.tolist()
+    prices = book.prices.tolist()
+    promotions = book.promotions.tolist()
     covers = book.covers.tolist()
     ladders = {
         item: sorted(

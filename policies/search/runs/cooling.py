@@ -66,10 +66,8 @@ def _stage(
         else:
             for t in range(choices.shape[1]):
                 for s in range(standing.totals.shape[1]):
-                    standing.totals[t, s], standing.pulls[t, s] = (
-                        trial.totals[t, s],
-                        trial.pulls[t, s],
-                    )
+                    standing.totals[t, s] = trial.totals[t, s]
+                    standing.pulls[t, s] = trial.pulls[t, s]
                 for k in range(count):
                     standing.in_stock[board.moved[k], t] = trial.in_stock[k, t]
                     standing.margins[board.moved[k], t] = trial.margins[k, t]

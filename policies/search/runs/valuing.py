@@ -65,14 +65,12 @@ def earned(
 ) -> float:
     """An item's revenue from the choices `path`. Its margins and chances of stock are written."""
     demand, segments, noise, worths, stock, levels, counted, dynamic = sketch
-    mean, variance, sold, revenue, left, last = (
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-        1.0 * (stock[item] > 0),
-        len(path) - 1,
-    )
+    mean = 0.0
+    variance = 0.0
+    sold = 0.0
+    revenue = 0.0
+    left = 1.0 * (stock[item] > 0)
+    last = len(path) - 1
     for t in range(len(path)):
         choice, following = path[t], path[t + 1] if t < last else 0
         if choice:

@@ -44,10 +44,8 @@ def test_rollouts_agree_with_expectations(kind, substitution):
     for seed in range(4):
         instance = varied(kind, substitution, seed)
         policy = make_policy("random", instance)
-        exact, sampled = (
-            ce.expected_outcome(instance, policy),
-            ce.evaluate(instance, policy, 20_000, seed),
-        )
+        exact = ce.expected_outcome(instance, policy)
+        sampled = ce.evaluate(instance, policy, 20_000, seed)
         assert abs(sampled.mean - exact.revenue) < 4 * sampled.stderr
         assert sampled.sell_through == pytest.approx(exact.sell_through, abs=0.015)
         assert sampled.sellout_chance == pytest.approx(exact.sellout_chance, abs=0.015)
