@@ -80,14 +80,14 @@ def _draw_arms(
 class Thompson(Policy):
     """`thompson`: sample each offer's demand from a posterior, and follow the LP for that sample.
 
-    It uses no forecast, and takes demand to be the same all season. Each offer is an arm. If the
-    items are independent or the offers many, each item has arms of its own: its prices.
+    It uses no forecast, and takes demand to be the same all season. Each offer is an arm. With
+    over 128 offers, each item has arms of its own: its prices.
     """
 
     def __init__(self, instance: Source) -> None:
         super().__init__(instance)
         instance, family = self.instance, self.instance.family
-        if family.has_at_most(MOST_ARMS) and not instance.splits:
+        if family.has_at_most(MOST_ARMS):
             self._items, self._masks = np.arange(instance.n_items)[None], family.listed_masks[None]
         else:
             self._items = np.arange(instance.n_items)[:, None]
