@@ -83,6 +83,7 @@ def test_bid_prices_match_finite_differences(name):
 
 def test_a_solver_without_duals_still_gives_the_bound():
     pytest.importorskip("pyscipopt")
+    pytest.importorskip("pyomo.contrib.solver.solvers.scip")  # older Pyomo has no direct interface
     solution = policies.solve_lp("small-gap-1-5-0.6", solver="scip_direct")
     assert solution.bound == pytest.approx(policies.lp_bound("small-gap-1-5-0.6"))
     assert "CDLP-N" in repr(solution)

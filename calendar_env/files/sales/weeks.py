@@ -121,7 +121,8 @@ def _without_duplicates(rows: pd.DataFrame, rule: str | None, tally: Tally) -> p
         return rows.assign(conflict=False)
     dropped = rows.duplicated()
     if rule is not None:
-        dropped[~dropped] = rows[~dropped].duplicated(["series", "key"], keep=rule)
+        later = rows[~dropped].duplicated(["series", "key"], keep=rule)
+        dropped |= later.reindex(rows.index, fill_value=False)
     tally.add("duplicate rows dropped", rows["series"], dropped)
     rows = rows[~dropped]
     return rows.assign(conflict=rows.duplicated(["series", "key"], keep=False))
