@@ -36,7 +36,7 @@ def weeks_of(source, **options):
 def test_the_range_allows_for_a_drifting_level():
     made = plan(fitted(1).instance.with_stock(1e6), str(case(1, ".calendar.csv")))
     assert made.revenue_range[1] < 410_000
-    assert made.forecast_range[0] < 330_000 < 450_000 < made.forecast_range[1]
+    assert made.forecast_range[0] < 520_867 < made.forecast_range[1]  # what the next year earned
 
 
 def test_stock_outs_are_lower_bounds():
