@@ -71,12 +71,13 @@ class Wanted:
 
 @dataclass(frozen=True)
 class Columns:
-    """Places in `header`."""
+    """Places in `header`. The roles in `guessed` were recognised, and not named by the user."""
 
     header: list[str]
     roles: dict[str, int]
     by: list[int]
     features: list[int]
+    guessed: frozenset[str] = frozenset()
 
     @property
     def used(self) -> list[int]:
@@ -171,4 +172,5 @@ def find_columns(
         by = _matching(header, SERIES_NAMES, taken)
     if wanted.features is None:
         features = _matching(header, FEATURE_NAMES, taken)
-    return Columns(header, roles, by, features)
+    guessed = frozenset(role for role in roles if getattr(wanted, role, None) is None)
+    return Columns(header, roles, by, features, guessed)

@@ -17,8 +17,6 @@ def settle_money(
 ) -> None:
     """Give `table` its `price` and `units`, and make any `cost` that of one unit."""
     names = {role: repr(column.name) for role, column in columns.items()}
-    if "units" in table:
-        _refuse_money_as_units(table, columns["units"])
     if "revenue" in table and "units" in table:
         paid = _to_cents(table["revenue"] / table["units"].where(table["units"] != 0))
         before_discount = (
@@ -52,12 +50,18 @@ def _scatter(values: pd.Series, table: pd.DataFrame) -> float:
     return float((logs - logs.groupby(table["series"], observed=True).transform("mean")).std())
 
 
-def _refuse_money_as_units(table: pd.DataFrame, units: Column) -> None:
+def refuse_money_as_units(table: pd.DataFrame, units: Column) -> None:
+    """Money has a currency sign, or is a whole multiple of its own price and not of the others."""
     signed = any(_SIGNS.search(str(cell)) for cell in units.cells[:20])
     if "price" in table and units.name.strip().casefold() == "sales" and not signed:
-        counts = (table["units"] / table["price"]).where(table["price"] > 1).dropna()
-        counts = counts[counts > 0]
-        signed = len(counts) >= 12 and ((counts - counts.round()).abs() < 1e-6).all()
+        sales, prices = (
+            table.loc[(table["units"] > 0) & (table["price"] > 0), ["units", "price"]].to_numpy().T
+        )
+        own, others = (
+            np.abs(each - each.round()) < 1e-6
+            for each in (sales / prices, sales / np.roll(prices, 1))
+        )
+        signed = len(own) >= 12 and own.all() and not others.all()
     if signed:
         raise InputError(
             f"{units.name!r} holds money, not units; name the units with --units, "

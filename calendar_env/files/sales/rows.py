@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from calendar_env.files.sales.dates import Column, parse_dates
-from calendar_env.files.sales.money import settle_money
+from calendar_env.files.sales.money import refuse_money_as_units, settle_money
 from calendar_env.files.sales.numbers import (
     BLANKS,
     UNREADABLE,
@@ -89,16 +89,22 @@ def parse_rows(
     shown = {shown_mark(distinct[place][1]) for place in numeric + columns.features}
     elsewhere = {mark for mark in shown if mark}
     numbers: dict[int, Floats] = {}
+    asides = []
+    # A column that was only guessed to be a cost or a discount must not stop the reading.
+    optional = {roles[role]: role for role in columns.guessed & {"cost", "discount"}}
     for place in numeric + columns.features:
         codes, cells = distinct[place]
-        point = decimal or decimal_mark(header[place], cells, elsewhere, sheet.delimiter)
         flags = place not in [roles.get(role) for role in ("price", "units", "revenue", "cost")]
-        numbers[place] = parse_numbers(cells, point, flags)[codes]
-    asides = []
-    for role in sorted(roles.keys() & {"discount", "cost"}):  # such as a column of discount codes
-        if 2 * np.isinf(read := numbers[roles[role]]).sum() > (~np.isnan(read) & (read != 0)).sum():
-            numeric.remove(roles[role])
-            asides.append(f"{header[roles.pop(role)]!r} does not hold numbers, so it is no {role}")
+        try:
+            point = decimal or decimal_mark(header[place], cells, elsewhere, sheet.delimiter)
+            numbers[place] = read = parse_numbers(cells, point, flags)[codes]
+            if place in optional and 2 * np.isinf(read).sum() > (np.nan_to_num(read) != 0).sum():
+                raise InputError(f"{header[place]}: does not hold numbers")
+        except InputError as fault:
+            if place not in optional:
+                raise
+            numeric.remove(roles.pop(optional[place]))
+            asides.append(f"no {optional[place]} was read from {fault}")
     own = {role: Column(header[place], *distinct[place][::-1]) for role, place in roles.items()}
     days, dated, notes = parse_dates(own["date"], own.get("year"), date_order)
 
@@ -137,6 +143,8 @@ def parse_rows(
     rows.table, rows.features = table[data].copy(), rows.features[data]
     if rows.table.empty:
         raise InputError(f"{header[roles['date']]}: no row has a date or a week number")
+    if "units" in columns.guessed:
+        refuse_money_as_units(rows.table, own["units"])
     settle_money(rows.table, own, discount_is, rows.notes)
     return rows
 

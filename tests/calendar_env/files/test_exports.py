@@ -200,3 +200,14 @@ def test_a_weekly_file_with_order_numbers_and_discount_codes_reads_as_one_withou
     pd.testing.assert_frame_equal(
         read_sales(dressed).to_dataframe(), read_sales(table).to_dataframe()
     )
+
+
+def test_plain_units_and_a_doubtful_cost_never_stop_the_reading():
+    weeks = np.arange(1, 31)
+    table = pd.DataFrame({"week": weeks, "price": 2.0 + weeks % 2 * 2, "Sales": 8 * weeks})
+    sales = read_sales(table.assign(cost="1,234"))
+    assert sales.to_dataframe()["units"].tolist() == table["Sales"].tolist()
+    assert "no cost was read from cost: '1,234' could" in " ".join(sales.notes)
+    assert read_sales(case(7), units="Sales").to_dataframe()["units"].iloc[0] == 1379
+    with pytest.raises(ce.InputError, match="--decimal"):
+        read_sales(table.assign(cost="1,234"), cost="cost")
