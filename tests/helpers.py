@@ -25,6 +25,9 @@ DYNAMIC = [name for name, entry in POLICIES.items() if not entry.static]
 COMMAND = [sys.executable, "-m", "calendar_zoo"]
 
 each_substitution = pytest.mark.parametrize("substitution", ["static", "dynamic"])
+each_action_space = pytest.mark.parametrize(
+    "actions", ["discrete", "multi-discrete", "multi-binary"]
+)
 each_finite_kind = pytest.mark.parametrize("kind", FINITE_KINDS)
 each_kind = pytest.mark.parametrize("kind", [*FINITE_KINDS, "distributions", "crowd"])
 
@@ -89,3 +92,13 @@ def exact_revenue(instance, policy):
         )
 
     return BruteForce(instance).policy_revenue(offer_at)
+
+
+def play(env, choose, episodes):
+    totals = np.zeros(episodes)
+    for episode in range(episodes):
+        (seen, _), done, first = env.reset(seed=None if episode else 0), False, True
+        while not done:
+            seen, revenue, done, *_ = env.step(choose(seen, first))
+            totals[episode], first = totals[episode] + revenue, False
+    return totals

@@ -269,9 +269,7 @@ class Instance(Record):
 
     def _ceilings(self) -> list[float]:
         """For each item, a power of ten over 30 times what its prices could sell one by one."""
-        rank = np.arange(self.n_products) - self.first_product[self.item_of]
-        alone = (rank == np.arange(rank.max() + 1)[:, None]) if self.splits else None
-        offers = self.family.masks(self.family.singles) if alone is None else alone
+        offers = self.family.masks(self.family.rungs if self.splits else self.family.singles)
         most = sum(
             phase.periods * phase.demand.mean(offers).max(axis=0, initial=0)
             for phase in self.phases

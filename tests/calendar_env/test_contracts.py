@@ -5,15 +5,12 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
-from helpers import edited
+from helpers import each_action_space, edited
 
 import calendar_env as ce
 from calendar_zoo import make_policy
 
 STUDY = "small-gap-1-5-0.6"
-each_action_space = pytest.mark.parametrize(
-    "actions", ["discrete", "multi-discrete", "multi-binary"]
-)
 
 
 def season(env, **options):
