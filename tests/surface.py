@@ -73,7 +73,8 @@ def names(package):
 def attributes(policy):
     """What a policy has once it is made, which its class does not show."""
     options = {"delta": 0.05} if policy in ("alg3", "der3") else {}
-    made = calendar_zoo.make_policy(policy, "two_prices", **options)
+    instance = "hotel:nights=2" if policy in ("lagrangian", "mean-field") else "two_prices"
+    made = calendar_zoo.make_policy(policy, instance, **options)
     return [name for name in dir(made) if name[0] != "_"]
 
 
@@ -152,6 +153,26 @@ def _markets_with_options():
     return [*found, (documents[0], {"hold": 2})]
 
 
+def _later_markets():
+    """Networks, nests and `own_spread`."""
+    items = [{"stock": 500, "prices": [5, 3]}] * 3
+    nests = [{"products": [0, 1, 2, 3], "dissimilarity": 0.4}]
+    plain = {"arrival": 0.9, "weights": [1, 2, 2, 3, 1, 4]}
+    phases = [
+        {"demand": "customer", "segments": [plain | {"nests": nests}]},
+        {"demand": "shares", "segments": [plain | {"nests": nests}]},
+        {"demand": "crowd", "segments": [plain | {"nests": nests, "arrival": 40}], "spread": 0.3},
+        {"demand": "crowd", "segments": [plain | {"arrival": 40}], "own_spread": [0.2, 0, 0.7]},
+    ]
+    documents = [
+        {"items": items, "phases": [phase | {"periods": 5}], "substitution": substitution}
+        for phase in phases
+        for substitution in ("static", "dynamic")
+    ]
+    networks = ("three_legs", "hotel:nights=3", "hub_and_spoke:periods=20")
+    return documents + [ce.instance_to_dict(ce.load_instance(name)) for name in networks]
+
+
 if __name__ == "__main__":
     surface = {
         "names": {package: names(package) for package in PACKAGES},
@@ -165,7 +186,10 @@ if __name__ == "__main__":
                 "options": options,
                 "seeds": {seed: customers(each, seed, **options) for seed in (0, 1, 2**31)},
             }
-            for each, options in [*((each, {}) for each in _markets()), *_markets_with_options()]
+            for each, options in [
+                *((each, {}) for each in _markets() + _later_markets()),
+                *_markets_with_options(),
+            ]
         ],
     }
     print(json.dumps(surface, separators=(",", ":")))
