@@ -7,8 +7,7 @@ from statistics import fmean
 from pages import ROOT, parser_for, publish
 
 from calendar_env import expected_revenue, load_instance
-from calendar_env.scenarios import paper_names
-from calendar_env.scenarios.study import TABLES
+from calendar_env.scenarios.study import PAPER_PERIODS, TABLES, paper_names
 from calendar_zoo import make_policy
 from calendar_zoo.benchmarks.suites import STUDY
 from policies import lp_bound
@@ -17,18 +16,27 @@ COLUMNS = {name.partition(":")[0]: name for name in STUDY}
 Figures = dict[str, dict[str, float]]  # by instance, then by column
 
 
-def reference(name: str) -> Figures:
+def published_names(table: str | None = None) -> list[str]:
+    return paper_names(table, PAPER_PERIODS)
+
+
+def bare(name: str) -> str:
+    """For the large-gap table, the same instance with 52 periods."""
+    return name.partition(":")[0]
+
+
+def reference(name: str, instances: list[str]) -> Figures:
     with (ROOT / "scripts" / "data" / f"{name}_tables.csv").open(newline="") as file:
         return {
             instance: {key: float(cell) for key, cell in row.items() if cell and key != "table"}
-            for instance, row in zip(paper_names(), csv.DictReader(file), strict=True)
+            for instance, row in zip(instances, csv.DictReader(file), strict=True)
         }
 
 
 def percentages(columns: dict[str, str]) -> Figures:
     """Each policy's expected revenue, as a percentage of the LP bound."""
     found: Figures = {}
-    for name in paper_names():
+    for name in dict.fromkeys([*published_names(), *paper_names()]):
         instance = load_instance(name)
         bound = lp_bound(instance)
         found[name] = {"lp_bound": bound}
@@ -41,35 +49,38 @@ def percentages(columns: dict[str, str]) -> Figures:
 
 def published_tables(write: bool) -> None:
     ours = percentages(COLUMNS)
-    published = reference("published")
-    recomputed = reference("recomputed")
+    published = reference("published", published_names())
+    recomputed = reference("recomputed", paper_names())
     for table in TABLES:
-        names = paper_names(table)
+        names = published_names(table)
         columns = [column for column in COLUMNS if column in published[names[0]]]
 
-        def cell(some: list[str], column: str, digits: int = 2) -> str:
+        def cell(some: list[str], column: str) -> str:
             mine, theirs = (fmean(each[n][column] for n in some) for each in (ours, published))
-            return f"{mine:.{digits}f} ({theirs:.{digits}f})"
+            return f"{mine:.2f} ({theirs:.2f})"
 
         rows = [
-            [name.removeprefix(f"{table}-"), cell([name], "lp_bound", 1)]
+            [bare(name).removeprefix(f"{table}-"), f"{ours[name]['lp_bound']:.1f}"]
             + [cell([name], column) for column in columns]
             for name in names
         ]
         rows.append(["Mean", "", *(cell(names, column) for column in columns)])
         print(f"{table}: ours (published)")
         publish(table, ["Instance", "LP bound", *columns], rows, write)
-    comparisons = [("lp_bound", "published", published)] + [
+    bounds = {bare(name): figures for name, figures in published.items()}
+    comparisons = [("lp_bound", "published", bounds)] + [
         (column, source, figures)
         for column in ("myopic", "rst17")
         for source, figures in [("published", published), ("recomputed", recomputed)]
     ]
+
+    def largest_difference(column: str, theirs: Figures, table: str) -> float:
+        names = [name for name in theirs if name.startswith(table)]
+        return max(abs(ours[name][column] - theirs[name][column]) for name in names)
+
     rows = [
         [f"{column} against {source}"]
-        + [
-            f"{max(abs(ours[n][column] - figures[n][column]) for n in paper_names(table)):.3f}"
-            for table in TABLES
-        ]
+        + [f"{largest_difference(column, figures, table):.3f}" for table in TABLES]
         for column, source, figures in comparisons
     ]
     publish("differences", ["Largest difference", *TABLES], rows, write)
@@ -78,13 +89,13 @@ def published_tables(write: bool) -> None:
 def cost_of_a_calendar(write: bool) -> None:
     started = time.perf_counter()
     static = percentages({"optimized": "optimized"})
-    print(f"optimized took {time.perf_counter() - started:.0f} s on the 60 instances")
+    print(f"optimized took {time.perf_counter() - started:.0f} s on {len(static)} instances")
     dynamic = percentages({"dp": "dp"})
-    published = reference("published")
-    recomputed = reference("recomputed")
+    published = reference("published", published_names())
+    recomputed = reference("recomputed", paper_names())
     rows = []
     for table in [*TABLES, None]:
-        names = paper_names(table)
+        names = published_names(table)
         losses = [100 - 100 * static[n]["optimized"] / dynamic[n]["dp"] for n in names]
         figures = [
             fmean(max(published[n].get(column, 0) for column in COLUMNS) for n in names),

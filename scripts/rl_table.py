@@ -15,8 +15,8 @@ CASES = ROOT / "tests" / "cases"
 STORE, WRONG = CASES / "format2" / "crowd_free.json", CASES / "wrong_forecast.json"
 # The defaults were tuned on each table's 0-0-0.8, large-gap-1-5-0.6, STORE and WRONG.
 PAPER = [
-    f"{table}-{rest}"
-    for table in ("stationary", "small-gap", "large-gap")
+    f"{table}-{rest}{option}"
+    for table, option in [("stationary", ""), ("small-gap", ""), ("large-gap", ":periods=20")]
     for rest in ("0-0-1.2", "1-5-0.8", "5-10-1.0", "10-20-0.6")
 ]
 OTHERS: list[tuple[Any, str, dict[str, Any]]] = [

@@ -13,7 +13,7 @@ from calendar_env.files.instances import parse_document
 from calendar_env.files.loading import as_sources, load_instances
 from calendar_env.files.text import read_text
 from calendar_env.scenarios.examples import WORKED_EXAMPLES
-from calendar_env.scenarios.study import TABLES, paper_names
+from calendar_env.scenarios.study import PAPER_PERIODS, TABLES, paper_names
 from calendar_env.support.errors import InputError, suggestion
 from calendar_env.support.fields import SCHEMA, Amounts, Count, NotEmpty, Text
 from calendar_env.support.saving import PathLike
@@ -54,12 +54,12 @@ class Suite:
 
 def _paper(table: str | None) -> Suite:
     name = f"The paper's {table} table" if table else "The paper's three tables"
-    return Suite(tuple(paper_names(table)), (*STUDY, "optimized"), name=name)
+    return Suite(tuple(paper_names(table, PAPER_PERIODS)), (*STUDY, "optimized"), name=name)
 
 
 SUITES = {
     "demo": Suite(
-        ("stationary-1-5-1.0", "small-gap-1-5-0.6", "large-gap-1-5-0.8"),
+        ("stationary-1-5-1.0", "small-gap-1-5-0.6", "large-gap-1-5-0.8:periods=20"),
         STUDY,
         name="One instance from each of the paper's tables",
     ),

@@ -12,6 +12,12 @@ def _options(function: Callable[..., Any]) -> list[str]:
     ]
 
 
+def _study_summary(name: str) -> str:
+    if name.startswith("large-gap"):
+        return f"With 52 periods; the paper's is {name}:periods=20"
+    return "From the paper's tables"
+
+
 def command(as_json: terminal.JsonOption = False) -> None:
     """Show the policies, scenarios and suites."""
     from calendar_env.scenarios import paper_names
@@ -39,14 +45,16 @@ def command(as_json: terminal.JsonOption = False) -> None:
     suites = [{"name": name, "summary": suite.name} for name, suite in SUITES.items()]
     if as_json:
         scenarios += [
-            {"name": name, "summary": "From the paper's tables", "options": []}
+            {"name": name, "summary": _study_summary(name), "options": ["periods"]}
             for name in paper_names()
         ]
         terminal.print_json({"policies": policies, "scenarios": scenarios, "suites": suites})
         return
     study = (
         "The paper's 60 instances are named TABLE-LOW-HIGH-LOAD, as in small-gap-1-5-0.6: the "
-        "table (stationary, small-gap or large-gap), the two no-purchase weights, and the load."
+        "table (stationary, small-gap or large-gap), the two no-purchase weights, and the load. "
+        "The paper's have 20 periods. A bare large-gap name has 52, so the paper's is "
+        "large-gap-1-5-0.8:periods=20."
     )
     for title, entries in [("Policies", policies), ("Scenarios", scenarios), ("Suites", suites)]:
         rows = [
