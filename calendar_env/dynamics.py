@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 from calendar_env.problem.demand.base import Requests
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.uses import ROUNDING, Uses
-from calendar_env.support.arrays import Bools, Floats, Ints, Keys, compiled, inlined
+from calendar_env.support.arrays import Bools, Floats, Ints, Keys
+from calendar_env.support.compiling import compiled, inlined
 from calendar_env.support.streams import uniforms
 
 Observations = NDArray[np.float32]

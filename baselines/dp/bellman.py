@@ -12,7 +12,8 @@ from scipy import sparse
 
 from calendar_env.evaluation.engine.grid import Grid
 from calendar_env.problem.instance import Instance
-from calendar_env.support.arrays import Bools, Floats, Ints, distinct_rows, inlined, vectorized
+from calendar_env.support.arrays import Bools, Floats, Ints, distinct_rows
+from calendar_env.support.compiling import inlined, vectorized
 from policies.guarantees.premises import has_unit_demand
 from policies.values.moves import Moves, Stencil, locate, make_stencil, row_gain, sold_out_bits
 

@@ -14,7 +14,8 @@ from calendar_env.problem.demand.quantities import FiniteQuantity
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.automata import CLOSED, automata
 from calendar_env.problem.rules.book import choice_numbers
-from calendar_env.support.arrays import Bools, Floats, Ints, first_best, vectorized
+from calendar_env.support.arrays import Bools, Floats, Ints, first_best
+from calendar_env.support.compiling import vectorized
 
 
 class Prospect(NamedTuple):

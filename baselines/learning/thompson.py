@@ -11,7 +11,8 @@ from calendar_env.period_sales import PeriodSales
 from calendar_env.policy import Policy
 from calendar_env.problem.demand.counts import gamma_factor
 from calendar_env.problem.rules.book import choice_numbers
-from calendar_env.support.arrays import Bools, Floats, Ints, Keys, compiled, share
+from calendar_env.support.arrays import Bools, Floats, Ints, Keys, share
+from calendar_env.support.compiling import compiled
 from calendar_env.support.streams import uniform, uniforms
 
 MOST_ARMS = 128

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from calendar_env.problem.instance import Instance
-from calendar_env.support.arrays import Floats, Ints, inlined, vectorized
+from calendar_env.support.arrays import Floats, Ints
+from calendar_env.support.compiling import inlined, vectorized
 from calendar_env.support.errors import NotApplicableError, TooLargeError
 from policies.values.resources import Ladders, ladders_of
 

@@ -5,7 +5,8 @@ import numpy as np
 from calendar_env.policy import Policy
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.uses import Uses
-from calendar_env.support.arrays import Bools, Floats, Ints, compiled
+from calendar_env.support.arrays import Bools, Floats, Ints
+from calendar_env.support.compiling import compiled
 from policies.lp.solution import bid_margins, solve_lp
 from policies.offers.best import best_offers
 from policies.values.resources import Ladders, ladders_of

@@ -17,7 +17,8 @@ from calendar_env.problem.calendars import Lottery, Schedule, runs
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.outcomes import capped_law
 from calendar_env.support import limits
-from calendar_env.support.arrays import Bools, Floats, Ints, compiled, distinct_rows, share, sums_by
+from calendar_env.support.arrays import Bools, Floats, Ints, distinct_rows, share, sums_by
+from calendar_env.support.compiling import compiled
 from calendar_env.support.errors import TooLargeError
 
 MERGED_STATES = 200_000

@@ -16,7 +16,8 @@ from calendar_env.problem.demand.counts import gamma_factor, poisson_quantile
 from calendar_env.problem.demand.kinds import KINDS
 from calendar_env.problem.demand.quantile_tables import quantile
 from calendar_env.problem.instance import Instance
-from calendar_env.support.arrays import Bools, Floats, Ints, Keys, compiled, inlined
+from calendar_env.support.arrays import Bools, Floats, Ints, Keys
+from calendar_env.support.compiling import compiled, inlined
 from calendar_env.support.streams import uniform
 
 COINS, ROWS, QUANTILES, CUSTOMER, SHARES, CROWD = map(int, Draw)

@@ -5,7 +5,8 @@ import numpy as np
 from calendar_env.dynamics import LOST_DEMAND, SALES, STOCK, Observations, sell
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.outcomes import joint_law
-from calendar_env.support.arrays import Floats, Ints, Keys, compiled
+from calendar_env.support.arrays import Floats, Ints, Keys
+from calendar_env.support.compiling import compiled
 from calendar_env.support.streams import uniform
 
 # A tuple's length is known when compiling, so with one the loops over items are unrolled.

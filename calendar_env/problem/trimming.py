@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from calendar_env.support.arrays import Bools, Ints, compiled, inlined
+from calendar_env.support.arrays import Bools, Ints
+from calendar_env.support.compiling import compiled, inlined
 
 FIRST, CHOICES = range(2)
 

@@ -1,16 +1,8 @@
 """Array type names and small numeric helpers."""
 
-import contextlib
-import hashlib
-import pickle
-from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
@@ -18,77 +10,9 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Array = TypeVar("Array", bound=np.ndarray)
 
 TIE = 1e-11  # relative; scores this close are equal, so that units never decide a choice
-
-
-@cache
-def _source_digest(path: str) -> bytes:
-    try:
-        return hashlib.sha256(Path(path).read_bytes()).digest()
-    except OSError:
-        return b""
-
-
-def _imports_digest(function: Callable[..., Any]) -> str:
-    """Of what the function's module has taken from others that compiled code may build in."""
-    digest = hashlib.sha256()
-    for name, value in sorted(function.__globals__.items()):
-        inner = getattr(value, "py_func", None)
-        if inner is not None and inner.__module__ != function.__module__:
-            digest.update(_source_digest(inner.__code__.co_filename) + inner.__qualname__.encode())
-        elif isinstance(value, int | float | np.number):
-            digest.update(f"{name}={value!r}".encode())
-        elif isinstance(value, type) and hasattr(value, "_fields"):
-            digest.update(f"{value.__module__}{value._fields}".encode())
-    return digest.hexdigest()[:12]
-
-
-class _MendingCache(FunctionCache):
-    """Numba's own, except that a damaged file or a full disk only costs compiling again."""
-
-    def load_overload(self, *arguments: Any) -> Any:
-        try:
-            return super().load_overload(*arguments)
-        except Exception:  # unpickling may raise anything
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
-            super().save_overload(*arguments)
-
-
-def _compile(function: Function, **options: Any) -> Function:
-    # Numba watches only the function's own file, and names the cached code after the function.
-    function.__qualname__ += f"_{_imports_digest(function)}"
-    kernel = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    with contextlib.suppress(RuntimeError):  # no folder can hold a cache in a read-only install
-        kernel._cache = _MendingCache(function)  # noqa: SLF001
-    return cast(Function, kernel)
-
-
-def compiled(function: Function) -> Function:
-    """Compile on first use. Kernels start no threads, so they are safe in forked workers."""
-    return _compile(function)
-
-
-def inlined(function: Function) -> Function:
-    """Compile into the body of each caller."""
-    return _compile(function, inline="always")
-
-
-def vectorized(function: Function) -> Function:
-    """Compile, and allow sums to be reordered so that they can use vector instructions."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
-
-
-def lean(function: Function) -> Function:
-    """Compile a function that makes no arrays, without the counting of references to them."""
-    return _compile(function, _nrt=False, forceinline=True, fastmath={"contract", "nsz"})
 
 
 def frozen(array: Array) -> Array:

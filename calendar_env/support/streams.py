@@ -6,7 +6,8 @@ offered, and an episode is the same alone, in a vector env or in any batch of ro
 
 import numpy as np
 
-from calendar_env.support.arrays import Floats, Ints, Keys, compiled, inlined
+from calendar_env.support.arrays import Floats, Ints, Keys
+from calendar_env.support.compiling import compiled, inlined
 from calendar_env.support.errors import whole_number
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

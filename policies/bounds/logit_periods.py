@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calendar_env.support.arrays import Floats, compiled, lean
+from calendar_env.support.arrays import Floats
+from calendar_env.support.compiling import compiled, lean
 from policies.bounds.paths import FAINT
 
 NEWTON_STEPS = 30

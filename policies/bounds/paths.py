@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from calendar_env.problem.rules.automata import CLOSED
-from calendar_env.support.arrays import Bools, Floats, Ints, compiled
+from calendar_env.support.arrays import Bools, Floats, Ints
+from calendar_env.support.compiling import compiled
 
 FAINT = -25.0  # an exponent below this adds nothing that counts
 

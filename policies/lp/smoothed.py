@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from calendar_env.problem.instance import Instance
-from calendar_env.support.arrays import Floats, Ints, compiled, share, sums_by
+from calendar_env.support.arrays import Floats, Ints, share, sums_by
+from calendar_env.support.compiling import compiled
 from policies.lp.blocks import SalesBlock
 from policies.lp.model import Point
 from policies.offers.best import best_offers, ratio_form

@@ -3,7 +3,8 @@
 import numpy as np
 
 from calendar_env.problem.instance import Instance, without_rules
-from calendar_env.support.arrays import Bools, Floats, Ints, inlined, vectorized
+from calendar_env.support.arrays import Bools, Floats, Ints
+from calendar_env.support.compiling import inlined, vectorized
 from policies.offers.best import best_offers
 from policies.values.resources import Ladders, ladders_of
 

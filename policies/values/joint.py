@@ -10,7 +10,8 @@ from calendar_env.evaluation.engine.lattice import any_depletions, in_single_lot
 from calendar_env.problem.calendars import Lottery
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import Offer
-from calendar_env.support.arrays import Floats, Ints, vectorized
+from calendar_env.support.arrays import Floats, Ints
+from calendar_env.support.compiling import vectorized
 from calendar_env.support.errors import TooLargeError
 from policies.values.moves import (
     Moves,

@@ -13,7 +13,8 @@ from scipy import sparse
 from calendar_env.evaluation.engine.grid import Grid, shift
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.outcomes import capped_law
-from calendar_env.support.arrays import Floats, Ints, distinct_rows, inlined
+from calendar_env.support.arrays import Floats, Ints, distinct_rows
+from calendar_env.support.compiling import inlined
 
 
 class Stencil(NamedTuple):

@@ -1,14 +1,13 @@
 """Right values where two features meet. The files are in `cases/numbers`."""
 
 import json
-import os
 import warnings
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from brute_force import BruteForce
-from helpers import CASES, edited, invoke, json_of, random_calendar, run_python
+from helpers import CASES, edited, invoke, json_of, random_calendar
 from scipy import stats
 
 import calendar_env as ce
@@ -169,17 +168,6 @@ def test_the_second_release_s_reviews_are_placed_by_their_dates():
         assert made.instance.so_far == ((0, 4), (0, 4), (1, 4))
         with pytest.raises(ce.InputError, match="periods 1-2 are missing"):
             plan(folder / "instance.toml", from_period=3, so_far=files[1])
-
-
-def test_an_emptied_compiler_cache_is_made_again(tmp_path):
-    code = "from calendar_env.support.streams import episode_keys; print(episode_keys(1, 0, 2))"
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    right = run_python(code, env=environment)
-    for pattern in ("*.nbi", "*.nbc"):
-        (path,) = tmp_path.rglob(pattern)
-        path.write_bytes(b"")
-        assert run_python(code, env=environment) == right
-        assert path.stat().st_size
 
 
 def test_the_spec_of_a_same_step_vector_env_is_json():

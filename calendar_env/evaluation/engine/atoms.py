@@ -10,7 +10,8 @@ import numpy as np
 
 from calendar_env.evaluation.engine.grid import shift
 from calendar_env.evaluation.engine.laws import CHANCE, ITEM, PRICE, QUANTITY
-from calendar_env.support.arrays import Floats, Ints, inlined, vectorized
+from calendar_env.support.arrays import Floats, Ints
+from calendar_env.support.compiling import inlined, vectorized
 
 NEGLIGIBLE = 1e-22
 

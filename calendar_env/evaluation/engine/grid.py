@@ -7,7 +7,8 @@ import numpy as np
 
 from calendar_env.dynamics import DUST
 from calendar_env.evaluation.engine.lattice import Depletion
-from calendar_env.support.arrays import Floats, inlined
+from calendar_env.support.arrays import Floats
+from calendar_env.support.compiling import inlined
 
 MOST_UNITS = 2**22  # levels of one item that is counted in whole units
 

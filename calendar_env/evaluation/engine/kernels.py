@@ -9,7 +9,8 @@ from calendar_env.evaluation.engine.grid import Grid
 from calendar_env.evaluation.engine.laws import CHANCE, PRICE, QUANTITY
 from calendar_env.problem.demand.base import Part
 from calendar_env.problem.demand.quantities import Taps, lay_on_grid
-from calendar_env.support.arrays import Floats, compiled, vectorized
+from calendar_env.support.arrays import Floats
+from calendar_env.support.compiling import compiled, vectorized
 
 MOST_DIRECT_TAPS, MOST_SPECTRA = 320, 2
 DROPPED = 1e-15  # the probability that a period may drop from each end of a window

@@ -13,7 +13,8 @@ from calendar_env.problem.demand.quantities import (
     Taps,
     lay_on_grid,
 )
-from calendar_env.support.arrays import Floats, compiled, inlined
+from calendar_env.support.arrays import Floats
+from calendar_env.support.compiling import compiled, inlined
 from calendar_env.support.streams import uniform
 
 SUMMED_UP_TO = 16.0  # the quantile of a smaller mean is found by adding up from 0

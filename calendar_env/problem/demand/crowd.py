@@ -29,7 +29,8 @@ from calendar_env.problem.demand.counts import (
 from calendar_env.problem.demand.quantities import sliced
 from calendar_env.problem.offers import OfferFamily
 from calendar_env.support import limits
-from calendar_env.support.arrays import Bools, Floats, Ints, compiled, share, sums_by
+from calendar_env.support.arrays import Bools, Floats, Ints, share, sums_by
+from calendar_env.support.compiling import compiled
 from calendar_env.support.errors import InputError, TooLargeError, real_number
 from calendar_env.support.fields import SCHEMA, Amount
 

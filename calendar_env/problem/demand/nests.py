@@ -9,7 +9,8 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from calendar_env.problem.demand.tastes import Tastes
-from calendar_env.support.arrays import Bools, Floats, Ints, compiled
+from calendar_env.support.arrays import Bools, Floats, Ints
+from calendar_env.support.compiling import compiled
 from calendar_env.support.errors import InputError
 from calendar_env.support.fields import SCHEMA, Amount, Products, check_products
 

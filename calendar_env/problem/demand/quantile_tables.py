@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from calendar_env.support.arrays import Floats, inlined
+from calendar_env.support.arrays import Floats
+from calendar_env.support.compiling import inlined
 
 NO_TABLE, POINTS, CURVE = range(3)  # a table's first entry
 FIRST, FACTOR, SLOTS, STARTS = range(1, 5)  # the next entries of a table of points

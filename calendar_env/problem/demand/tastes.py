@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calendar_env.support.arrays import Bools, Floats, Ints, compiled, inlined
+from calendar_env.support.arrays import Bools, Floats, Ints
+from calendar_env.support.compiling import compiled, inlined
 
 
 class Tastes(NamedTuple):

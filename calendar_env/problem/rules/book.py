@@ -11,7 +11,8 @@ import numpy as np
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.offers import Offer
-from calendar_env.support.arrays import Bools, Floats, Ints, compiled, lean
+from calendar_env.support.arrays import Bools, Floats, Ints
+from calendar_env.support.compiling import compiled, lean
 
 OFF, CONTRADICTED = -1.0, -2.0  # as prices; the second is of two locks on one period
 NAMES = (

@@ -11,7 +11,8 @@ from calendar_env.problem.rules.automata import CLOSED, automata
 from calendar_env.problem.rules.book import as_choices, by_choice, choice_numbers
 from calendar_env.problem.rules.feasibility import fits_together
 from calendar_env.problem.rules.foresight import Foresight
-from calendar_env.support.arrays import Bools, Ints, compiled, inlined
+from calendar_env.support.arrays import Bools, Ints
+from calendar_env.support.compiling import compiled, inlined
 from calendar_env.support.errors import InputError
 
 UNSURE = -1  # in place of a count of changes: the kernel cannot see far enough ahead

@@ -7,7 +7,8 @@ import numpy as np
 
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.book import CHANGES, Rulebook
-from calendar_env.support.arrays import Floats, Ints, lean
+from calendar_env.support.arrays import Floats, Ints
+from calendar_env.support.compiling import lean
 from policies.search.runs.moves import (
     Board,
     by_period,

@@ -14,7 +14,8 @@ from calendar_env.problem.rules.book import (
     Rulebook,
     breaks_a_rule,
 )
-from calendar_env.support.arrays import Ints, Keys, lean
+from calendar_env.support.arrays import Ints, Keys
+from calendar_env.support.compiling import lean
 from calendar_env.support.streams import uniform
 
 OFFERED, PROMOTED = range(2)  # the two kinds of room that items share

@@ -7,7 +7,8 @@ afresh, going forward in time, so that a segment moves on as its favourites sell
 import math
 
 from calendar_env.problem.rules.book import Rulebook
-from calendar_env.support.arrays import Floats, Ints, lean
+from calendar_env.support.arrays import Floats, Ints
+from calendar_env.support.compiling import lean
 from policies.search.runs.moves import Board, price_of_move, propose, roll, swap_in
 from policies.search.runs.sketch import (
     ARRIVALS,

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calendar_env.support.arrays import Floats, Ints, lean
+from calendar_env.support.arrays import Floats, Ints
+from calendar_env.support.compiling import lean
 from policies.search.runs.sketch import (
     ARRIVALS,
     LINEAR,

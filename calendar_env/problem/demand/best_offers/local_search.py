@@ -3,7 +3,8 @@
 import numpy as np
 
 from calendar_env.problem.demand.tastes import Tastes
-from calendar_env.support.arrays import TIE, Bools, Floats, Ints, compiled, inlined
+from calendar_env.support.arrays import TIE, Bools, Floats, Ints
+from calendar_env.support.compiling import compiled, inlined
 
 NONE = -1
 DROP_CANDIDATES = 3  # on a full shelf, a newcomer is tried against this many of the weakest

@@ -11,7 +11,8 @@ from calendar_env.problem.demand.best_offers.listing import Wanted
 from calendar_env.problem.demand.nests import Nesting, nested_choices
 from calendar_env.problem.demand.tastes import Tastes
 from calendar_env.problem.offers import OfferFamily
-from calendar_env.support.arrays import Bools, Floats, Ints, compiled, first_best, lean
+from calendar_env.support.arrays import Bools, Floats, Ints, first_best
+from calendar_env.support.compiling import compiled, lean
 
 GAIN = 1e-11  # relative
 RANK_RATIO, RANKS = 30.0, 8  # for the search alone, a ranking is a logit with such weights

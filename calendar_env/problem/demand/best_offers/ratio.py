@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from calendar_env.support.arrays import TIE, Bools, Floats, Ints, compiled, first_best, share
+from calendar_env.support.arrays import TIE, Bools, Floats, Ints, first_best, share
+from calendar_env.support.compiling import compiled
 
 
 def best_single(
