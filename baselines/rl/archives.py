@@ -6,7 +6,7 @@ import pickle
 from typing import Any
 
 from baselines.rl.agent import NO_THEOREM
-from calendar_env.evaluation.training_setup import Setup
+from calendar_env.evaluation.training_setup import PADDINGS, Setup
 from calendar_env.files.text import read_bytes
 from calendar_env.observations import MODES
 from calendar_env.support.errors import InputError, one_of, require_extra, whole_number
@@ -37,6 +37,7 @@ def load_sb3_model(
     normalize: Any = None,
     frames: int | None = None,
     observes: str | None = None,
+    padding: str | None = None,
 ) -> Any:
     """The network in an archive, with what the archive tells of its training.
 
@@ -44,6 +45,8 @@ def load_sb3_model(
         hold: That of the env that it was trained in, as `observes` is its `observation`.
         normalize: The file that its `VecNormalize` was saved to, or False if it had none.
         frames: How many observations its `VecFrameStack` held.
+        padding: What stood for the frames before the first: "zero", or "reset" for the first
+            observation, as in Gymnasium's `FrameStackObservation`.
     """
     require_extra("rl", "stable_baselines3")
     from stable_baselines3.common.save_util import load_from_zip_file
@@ -63,11 +66,14 @@ def load_sb3_model(
         setattr(model, name, data.get(name))
     if observes is not None:
         one_of("observes", observes, MODES)
+    if padding is not None:
+        one_of("padding", padding, PADDINGS)
     model.hold = 1 if hold is None else whole_number("hold", hold, 1)
     model.guarantee_reason = NO_THEOREM
     model.stated_setup = Setup(
         observation=observes,
         hold=hold,
+        padding=padding,
         frames=None if frames is None else whole_number("frames", frames, 1, MOST_FRAMES),
         scaler=normalize if normalize in (None, False) else _load_statistics(normalize),
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 import torch
 
+from baselines.rl.settings import has_other_teacher
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.schema import fingerprint
 from calendar_env.problem.truths import at_level, levels_for
@@ -18,7 +19,7 @@ from calendar_env.support.validation import check_format, inside
 FORMAT = 2
 FORMAT_1_SETTINGS = {"hold": 1, "truths": [], "start_from": None, "policy_kwargs": {}}
 NEARBY = range(-6, 7)  # floating-point numbers on either side
-UNCOMPARED = ("versions", "instance", "planner_help")
+UNCOMPARED = ("versions", "instance", "planner_help", "teacher")
 
 
 def save_checkpoint(path: Path, state: dict[str, Any]) -> None:
@@ -57,10 +58,12 @@ def load_checkpoint(
                 saved["truths"] = record["truths"]
         except (RuntimeError, pickle.UnpicklingError, EOFError, LookupError, TypeError, OSError):
             raise InputError("is not a whole checkpoint; delete it to start afresh") from None
-        for key, value in record.items():
-            if key not in UNCOMPARED and saved.get(key) != value:
-                raise InputError(
-                    f"is from an unfinished run with another {key}; repeat that run's "
-                    f"command to finish it, or delete the file to start afresh"
-                )
+        changed = [k for k, v in record.items() if k not in UNCOMPARED and saved.get(k) != v]
+        if has_other_teacher(saved, record):
+            changed.append("start_from")
+        if changed:
+            raise InputError(
+                f"is from an unfinished run with another {changed[0]}; repeat that run's "
+                f"command to finish it, or delete the file to start afresh"
+            )
     return dict(state) | {"record": record}

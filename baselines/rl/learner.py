@@ -22,8 +22,14 @@ from calendar_env.files.loading import Truth
 from calendar_env.policy import Policy
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance, without_rules
-from calendar_env.support.errors import InputError, one_of, real_number, require_extra, whole_number
-from calendar_env.support.options import check_options
+from calendar_env.support.errors import (
+    InputError,
+    one_of,
+    real_number,
+    require_extra,
+    suggestion,
+    whole_number,
+)
 from calendar_env.vector import CalendarVectorEnv
 from policies.search.optimized import Optimized
 
@@ -34,6 +40,7 @@ ALGORITHMS: dict[str, Any] = {
     "dqn": DQN,
     "sac": SAC,
 }
+SET_BY_TRAIN = {"policy", "env", "seed", "use_sde", "_init_setup_model"}
 FEWEST_UPDATES = 20
 EXPLORING_SHARE = 0.7  # of a run
 CLONE_RATE = 0.1  # of the learning rate, as larger steps undo a clone
@@ -150,9 +157,13 @@ class Learner:
         rate *= CLONE_RATE if record["start_from"] else 1
         self._exploring = real_number("explore", options.pop("explore", 0))
         one_of("baseline", baseline := options.pop("baseline"), ["optimized", "none"])
-        check_options(algorithm, ALGORITHMS[algorithm], options)
+        taken = inspect.signature(ALGORITHMS[algorithm]).parameters
+        if unknown := [key for key in options if key not in taken]:
+            known = [*record["hyperparameters"].keys() - unknown, *taken.keys() - SET_BY_TRAIN]
+            hint = suggestion(unknown[0], sorted(set(known)))
+            raise InputError(f"{algorithm}: unknown option {unknown[0]!r}; {hint}")
         _check_values(algorithm, options)
-        for key in options.keys() & {"policy", "env", "seed", "use_sde", "_init_setup_model"}:
+        for key in options.keys() & SET_BY_TRAIN:
             if options.pop(key) is not False or key != "use_sde":
                 raise InputError(f"{algorithm}: {key!r} cannot be honoured, as train sets it")
         if tools.tensorboard_log is not None:

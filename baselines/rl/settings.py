@@ -1,5 +1,6 @@
 """The record of a run: all that decides which agent comes of it."""
 
+import hashlib
 import json
 import tomllib
 from collections.abc import Sequence
@@ -8,6 +9,8 @@ from typing import Any
 
 from baselines.rl.agent_files import describe_spaces
 from calendar_env.actions import make_actions
+from calendar_env.evaluation.rollouts import played_schedule
+from calendar_env.evaluation.sampling import simulate
 from calendar_env.policy import Policy
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.schema import fingerprint
@@ -16,6 +19,7 @@ from calendar_env.support.errors import InputError, NotApplicableError, one_of, 
 from calendar_env.support.versions import library_versions
 
 LONG_SEASON, HELD_STEPS = 120, 52
+TEACHER_EPISODES = 16
 METHOD = (
     *("algorithm", "steps", "hyperparameters", "policy_kwargs", "observation", "actions", "hold"),
     *("enforce_rules", "fingerprint", "members", "truths", "start_from"),
@@ -79,8 +83,19 @@ def make_record(
         "fingerprint": fingerprint(instance),
         "truths": [fingerprint(truth) for truth in truths],
         "start_from": None if teacher is None else type(teacher).__name__,
+        **({} if teacher is None else {"teacher": _digest_of(teacher, instance)}),
         "versions": library_versions("torch", "stable-baselines3", "sb3-contrib"),
     }
+
+
+def _digest_of(teacher: Policy, instance: Instance) -> str:
+    """A calendar is known by its offers, and any other policy by what it earns in a few seasons."""
+    if (schedule := played_schedule(instance, teacher)) is not None:
+        known_by = [f"{offer} {chance:.6f}" for mix in schedule for offer, chance in mix.items()]
+    else:
+        revenues = simulate(instance, teacher, TEACHER_EPISODES, 0).revenues
+        known_by = [f"{revenue:.6g}" for revenue in revenues]
+    return hashlib.sha256(json.dumps(known_by).encode()).hexdigest()[:16]
 
 
 def _plain(hyperparameters: dict[str, Any]) -> dict[str, Any]:
@@ -97,6 +112,11 @@ def _plain(hyperparameters: dict[str, Any]) -> dict[str, Any]:
 def method_of(record: dict[str, Any]) -> dict[str, Any]:
     """What two runs share if they differ only in their seed."""
     return {key: record.get(key) for key in METHOD}
+
+
+def has_other_teacher(saved: dict[str, Any], record: dict[str, Any]) -> bool:
+    """Runs saved by 0.3.0 and before know only the class of their `start_from`."""
+    return saved.get("teacher", record.get("teacher")) != record.get("teacher")
 
 
 def describe_help(record: dict[str, Any]) -> str | None:

@@ -2,7 +2,9 @@
 
 import json
 import math
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -13,7 +15,7 @@ from baselines.rl.agent import Network, as_policy
 from baselines.rl.agent_files import agent_file, network_bytes, parse_network, save_network
 from baselines.rl.curve import draw_curve
 from baselines.rl.scoring import Judge, Score, final_scores, seasons_of
-from baselines.rl.settings import describe_help, make_record, method_of
+from baselines.rl.settings import describe_help, has_other_teacher, make_record, method_of
 from baselines.rl.streams import CHOICE_SEED, VALIDATION_SEED
 from calendar_env.evaluation.sampling import standard_error
 from calendar_env.files.loading import Family, Truth, load_members, load_truths, unseen_members
@@ -199,9 +201,19 @@ def train(
     best = run.to_the_end()
     if out is not None and checkpoint is not None:
         save_network(best, out)
-        checkpoint.unlink()
-        draw_curve(run.judge, record, best.record["curve"], companion_file(out, ".curve.png"))
+        with _going_on_without("tidying up and drawing the learning curve"):
+            checkpoint.unlink(missing_ok=True)
+            draw_curve(run.judge, record, best.record["curve"], companion_file(out, ".curve.png"))
     return finished(best)
+
+
+@contextmanager
+def _going_on_without(what: str) -> Iterator[None]:
+    """A file that is only a help must not cost the run."""
+    try:
+        yield
+    except OSError as error:
+        warnings.warn(f"{error.filename}: {error.strerror}; going on without {what}", stacklevel=1)
 
 
 def _work(rate_and_most: tuple[int, int], steps: int) -> int:
@@ -255,7 +267,8 @@ class _Run:
         from baselines.rl.checkpoints import save_checkpoint
 
         if self._checkpoint and self.learner.steps:  # with nothing learnt, it would only block
-            save_checkpoint(self._checkpoint, self.learner.state() | {"history": self.history})
+            with _going_on_without("this checkpoint"):
+                save_checkpoint(self._checkpoint, self.learner.state() | {"history": self.history})
 
     def _choose(self, finalists: list[bytes]) -> Network:
         """The best on fresh customers. A clone gives way only to one that is clearly better."""
@@ -275,9 +288,14 @@ class _Run:
 def _same_run(path: Path, record: dict[str, Any]) -> Network:
     with inside(path):
         network = parse_network(read_bytes(path))
-        for key, value in (method_of(record) | {"seed": record["seed"]}).items():
-            if network.record.get(key) != json.loads(json.dumps(value)):
-                raise InputError(f"is from a run with another {key}; delete it, or save elsewhere")
+        asked = json.loads(json.dumps(method_of(record) | {"seed": record["seed"]}))
+        changed = [key for key, value in asked.items() if network.record.get(key) != value]
+        if has_other_teacher(network.record, record):
+            changed.append("start_from")
+        if changed:
+            raise InputError(
+                f"is from a run with another {changed[0]}; delete it, or save elsewhere"
+            )
     return network
 
 

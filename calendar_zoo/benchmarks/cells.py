@@ -6,7 +6,8 @@ import itertools
 import json
 import pickle
 import sys
-from dataclasses import dataclass, field
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from statistics import fmean
 from typing import Any
@@ -34,7 +35,7 @@ from calendar_zoo.benchmarks.store import Outcome, key_of, remembered_optimum
 from calendar_zoo.plans.figures import total_band
 from calendar_zoo.plans.planning import bound_notes
 from calendar_zoo.user_code.faults import describe_fault
-from calendar_zoo.user_code.scopes import Sources, changed_file
+from calendar_zoo.user_code.sources import changed_file, digest_of
 from policies.offers.best import best_offers
 
 RULES_BOUND_SECONDS = 50.0
@@ -57,6 +58,10 @@ class Cell:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "entrant", entrant_of(self.policy))
+
+    @property
+    def process(self) -> Hashable | None:
+        return self.entrant.users_file
 
     def run(self) -> Outcome:
         return run_cell(self)
@@ -112,14 +117,12 @@ def run_cell(cell: Cell) -> Outcome:
         instance, truths = _shared(pickle.dumps((instance, truths)))
     if cell.policy is None:
         return _bounds(instance, truths or (instance,), cell.enforce_rules and instance.has_rules)
-    sources: Sources = {}
+    sources = {path: digest_of(path) for path in cell.entrant.files}
     policy = None
     try:
         # A policy's prints must not spoil --json.
-        with (
-            _PRINTS_TO_STDERR,
-            cell.entrant.playing(instance, sources, cell.enforce_rules) as policy,
-        ):
+        with _PRINTS_TO_STDERR:
+            policy = cell.entrant.policy_for(instance, cell.enforce_rules)
             outcome = _score(instance, truths, policy, cell)
     except NotApplicableError as error:
         outcome = {"skipped": str(error)}
@@ -218,7 +221,8 @@ def _score(instance: Instance, truths: Truths, policy: Any, cell: Cell) -> Outco
     if isinstance(record := getattr(policy, "record", None), dict) and "fingerprint" in record:
         members = record.get("members", [record["fingerprint"]])
         method = hashlib.sha256(json.dumps(method_of(record)).encode()).hexdigest()
-        outcome |= {"trained_by": method, "seen": fingerprint(instance) in members}
+        outcome |= {"trained_by": method, "seen": _is_among(instance, members)}
+        outcome |= {"training_seed": record.get("seed"), "teacher": record.get("teacher")}
     elif is_stable_baselines(policy):
         outcome["trained_by"] = type(policy).__name__
     if computed is None:
@@ -229,6 +233,13 @@ def _score(instance: Instance, truths: Truths, policy: Any, cell: Cell) -> Outco
     if schedule is not None and all(len(lottery) == 1 for lottery in schedule):
         outcome["calendar"] = [[[*next(iter(each))], n] for _, each, n in runs(instance, schedule)]
     return outcome
+
+
+def _is_among(instance: Instance, fingerprints: list[str]) -> bool:
+    """A benchmark gives its own `forecast_error` to an instance that has none."""
+    return any(
+        fingerprint(own) in fingerprints for own in (instance, replace(instance, forecast_error=0))
+    )
 
 
 def group_edges(episodes: int) -> np.ndarray:

@@ -1,7 +1,6 @@
 """A policy that is entered in a benchmark, pinned to the caller's own files."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +8,6 @@ from calendar_env.problem.instance import Instance
 from calendar_env.support.options import split_options
 from calendar_zoo.registry import file_of, kind_of, make_policy
 from calendar_zoo.user_code.references import Reference, instantiate, locate
-from calendar_zoo.user_code.scopes import Sources, digest_of
 
 
 class Entrant(NamedTuple):
@@ -26,18 +24,19 @@ class Entrant(NamedTuple):
     options: dict[str, Any]
     files: tuple[str, ...] = ()
 
-    @contextmanager
-    def playing(self, instance: Instance, sources: Sources, enforce_rules: bool) -> Iterator[Any]:
-        """The policy, for the length of the block. `sources` gets the files behind it."""
-        sources.update({path: digest_of(path) for path in self.files})
+    @property
+    def users_file(self) -> Hashable | None:
+        """The folder and module that it is in, if it is still to be run."""
+        is_in_file = self.kind == "code" and self.target.folder is not None
+        return (self.target.folder, self.target.module) if is_in_file else None
+
+    def policy_for(self, instance: Instance, enforce_rules: bool) -> Any:
         if self.kind == "code":
-            with self.target.opened(sources) as named:
-                yield instantiate(named, instance, self.options)
-        elif self.kind == "object":
-            yield instantiate(self.target, instance, self.options)
-        else:
-            options = {"enforce_rules": enforce_rules} | self.options
-            yield make_policy(self.target, instance, **options)
+            with self.target.opened() as named:
+                return instantiate(named, instance, self.options)
+        if self.kind == "object":
+            return instantiate(self.target, instance, self.options)
+        return make_policy(self.target, instance, **{"enforce_rules": enforce_rules} | self.options)
 
 
 def _absolute(name: str) -> tuple[str, list[str]]:

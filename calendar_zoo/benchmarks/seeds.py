@@ -1,7 +1,7 @@
 """One method trained on several seeds: how it is trained, and how it enters as one row."""
 
 import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -20,6 +20,7 @@ from calendar_zoo.benchmarks.cells import Outcome, group_edges
 from calendar_zoo.benchmarks.executors import MOST_WORKERS, executor
 from calendar_zoo.benchmarks.suites import listed_sources
 from calendar_zoo.registry import kind_of
+from calendar_zoo.user_code.processes import tell_progress
 
 MOST_SEEDS = 1000
 
@@ -52,13 +53,24 @@ def agents_of(policy: Any) -> list[Any]:
     return [policy]
 
 
+def _identity(outcome: Outcome) -> Hashable | None:
+    """What a copy of an agent shares with it, so that the two count as one seed."""
+    if outcome.get("training_seed") is not None:
+        return outcome["trained_by"], outcome["teacher"], outcome["training_seed"]
+    return tuple(outcome.get("sources", {}).values()) if "trained_by" in outcome else None
+
+
 def as_one(outcomes: list[Outcome], episodes: int) -> Outcome:
     """The outcome of the method: its seeds' mean, with each one's revenue."""
+    by_agent = {_identity(outcome) or place: outcome for place, outcome in enumerate(outcomes)}
+    outcomes = list(by_agent.values())
     if len(outcomes) == 1:
         return outcomes[0]
     if unscored := [each for each in outcomes if "revenue" not in each]:
         return unscored[0]
-    if len({each.get("trained_by") for each in outcomes}) > 1:
+    methods = {outcome.get("trained_by") for outcome in outcomes}
+    teachers = {outcome.get("teacher") for outcome in outcomes} - {None}
+    if len(methods) > 1 or len(teachers) > 1:
         return {"failed": "its agents differ in more than their seed, so they are not one method"}
     revenues = [each["revenue"] for each in outcomes]
     merged = {k: v for k, v in outcomes[0].items() if k not in ("calendar", "error", "group_sums")}
@@ -82,6 +94,11 @@ def scores_of(training: Any) -> dict[str, Any]:
 @dataclasses.dataclass(frozen=True)
 class _Training:
     options: dict[str, Any]
+
+    @property
+    def process(self) -> Hashable:
+        """One for each seed, as torch keeps its random numbers for the whole process."""
+        return self.options["seed"]
 
     def run(self) -> Outcome:
         from baselines.rl.training import train
@@ -123,10 +140,10 @@ def train_seeds(
     options |= {"algorithm": algorithm, "instance": members, "unseen": held_out or None}
     if not callable(truth := options.get("truth")):
         options["truth"] = load_truths(members[0], truth) or None
-    options["progress"] = progress if workers == 1 and scheduler is None else None
+    options["progress"] = tell_progress
     jobs = {each: _Training(options | {"seed": each, "out": paths[each]}) for each in paths}
     scores = {}
-    with executor(whole_number("workers", workers, 1, MOST_WORKERS), scheduler) as run:
+    with executor(whole_number("workers", workers, 1, MOST_WORKERS), scheduler, progress) as run:
         stage(f"Training {count} seeds")
         for each, outcome in run(jobs):
             if "failed" in outcome:

@@ -18,12 +18,11 @@ from calendar_env.support.errors import InputError
 from calendar_env.support.saving import write_atomically
 from calendar_env.support.versions import library_versions
 from calendar_zoo.user_code.libraries import OUR_FOLDERS
-from calendar_zoo.user_code.scopes import changed_file
+from calendar_zoo.user_code.processes import Outcome
+from calendar_zoo.user_code.sources import changed_file
 
 FORMAT = 1
 WORTH_KEEPING = 0.1  # seconds
-
-Outcome = dict[str, Any]
 
 
 @cache

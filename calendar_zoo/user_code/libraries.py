@@ -6,6 +6,7 @@ import sysconfig
 from functools import cache
 from importlib.machinery import PathFinder
 from pathlib import Path
+from types import ModuleType
 
 OUR_PACKAGES = ("calendar_env", "policies", "baselines", "calendar_zoo")
 OUR_FOLDERS = [Path(__file__).resolve().parents[2] / name for name in OUR_PACKAGES]
@@ -27,3 +28,21 @@ def is_library(name: str) -> bool:
 def is_users_file(filename: str) -> bool:
     path = Path(filename).resolve()
     return not filename.startswith("<") and not any(map(path.is_relative_to, _FOLDERS))
+
+
+def users_modules() -> dict[str, ModuleType]:
+    """Those that are imported and are no library's, by name."""
+
+    def is_users(module: ModuleType) -> bool:
+        attributes = getattr(module, "__dict__", {})  # a lazy module would load itself if asked
+        if path := attributes.get("__file__"):
+            return is_users_file(path)
+        is_bare_folder = "__file__" in attributes and "__path__" in attributes
+        return is_bare_folder and any(map(is_users_file, attributes["__path__"]))
+
+    return {
+        name: module
+        for name, module in list(sys.modules.items())
+        if name not in ("__main__", "__mp_main__") and not is_library(name.partition(".")[0])
+        if is_users(module)
+    }

@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import os
+import pickle
 import re
 import sys
 from collections.abc import Iterator
@@ -16,8 +17,9 @@ from calendar_env.evaluation.expecting import expected_by, with_expected
 from calendar_env.files.text import read_bytes
 from calendar_env.problem.instance import Instance
 from calendar_env.support.errors import InputError, suggestion
+from calendar_zoo.user_code.files import callers_path, came_with_a_file, opened_file
 from calendar_zoo.user_code.libraries import is_library
-from calendar_zoo.user_code.scopes import Sources, digest_of, is_scoped, scope_of
+from calendar_zoo.user_code.processes import FreshProcess, Outcome
 
 
 class UnknownNameError(InputError):
@@ -37,28 +39,18 @@ class Reference(NamedTuple):
         return self.folder is None and not is_library(self.module.partition(".")[0])
 
     @contextmanager
-    def opened(self, sources: Sources | None = None) -> Iterator[Any]:
-        """Run the module, and yield what is named. `sources` gets the files that were run."""
-        sources = {} if sources is None else sources
+    def opened(self) -> Iterator[Any]:
+        """Run the module in this process, and yield what is named."""
         if self.folder is None:
-            module = importlib.import_module(self.module)
-            if path := getattr(module, "__file__", None):
-                sources[path] = digest_of(path)
-            yield self._taken_from(module)
+            yield self._taken_from(importlib.import_module(self.module))
             return
         if not self.folder.is_dir():
             raise InputError(
                 f"{self.folder / self.module}: cannot be read: there is no such folder"
             )
-        scope = scope_of(self.folder, self.module)
-        with scope.in_use():
-            try:
-                if self.module.endswith(".py"):
-                    yield self._taken_from(scope.run_file(self.folder / self.module))
-                else:
-                    yield self._taken_from(importlib.import_module(self.module))
-            finally:
-                sources.update(scope.sources)
+        read_bytes(_file_of(self.folder, self.module))  # for its clear error
+        with opened_file(self.folder, self.module) as module:
+            yield self._taken_from(module)
 
     def _taken_from(self, module: Any) -> Any:
         if not hasattr(module, self.name):
@@ -77,9 +69,9 @@ def locate(text: str) -> Reference:
         path = Path(module).resolve()
         return Reference(path.parent, path.name, name)
     top = module.partition(".")[0]
-    if is_library(top) or (top in sys.modules and not is_scoped(sys.modules[top])):
+    if is_library(top) or (top in sys.modules and not came_with_a_file(sys.modules[top])):
         return Reference(None, module, name)
-    for folder in (Path(each).absolute() for each in [*sys.path, "."]):
+    for folder in (Path(each).absolute() for each in [*callers_path(), "."]):
         if os.path.isfile(_file_of(folder, module)):  # noqa: PTH113
             return Reference(folder, module, name)
     if not top.isidentifier() or top in sys.modules or find_spec(top) is None:
@@ -94,24 +86,37 @@ def _file_of(folder: Path, module: str) -> Path:
     return path / "__init__.py" if os.path.isfile(path / "__init__.py") else Path(f"{path}.py")  # noqa: PTH113
 
 
+class _Lookup(NamedTuple):
+    """A job that refuses a module or name that is not there. Code that raises fails later."""
+
+    text: str
+    reference: Reference
+
+    def run(self) -> Outcome:
+        module = self.reference.module
+        try:
+            with self.reference.opened():
+                pass
+        except UnknownNameError:
+            raise
+        except ModuleNotFoundError as error:
+            if f"{module}.".startswith(f"{error.name}."):
+                raise InputError(f"{self.text}: there is no module {module!r}") from None
+        except (Exception, SystemExit):
+            pass
+        return {}
+
+
 def check_exists(text: str) -> None:
-    """Refuse a module or name that is not there. Code that raises is left to fail later."""
+    """Refuse a mistyped module or name."""
     reference = locate(text)
-    if reference.folder is not None:
-        source = read_bytes(_file_of(reference.folder, reference.module))
-        # Running it here could end the whole benchmark, so that is only done to be sure of a typo.
-        if re.search(rf"\b{re.escape(reference.name)}\b", source.decode(errors="replace")):
-            return
-    try:
-        with reference.opened():
-            return
-    except UnknownNameError:
-        raise
-    except ModuleNotFoundError as error:
-        if f"{reference.module}.".startswith(f"{error.name}."):
-            raise InputError(f"{text}: there is no module {reference.module!r}") from None
-    except (Exception, SystemExit):
+    if reference.folder is None:
+        _Lookup(text, reference).run()
         return
+    source = read_bytes(_file_of(reference.folder, reference.module)).decode(errors="replace")
+    if not re.search(rf"\b{re.escape(reference.name)}\b", source):  # though `import *` may bring it
+        with FreshProcess() as process:
+            process.run(pickle.dumps(_Lookup(text, reference)))
 
 
 def instantiate(target: Any, instance: Instance, options: dict[str, Any]) -> Any:

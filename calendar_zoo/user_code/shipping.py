@@ -1,12 +1,11 @@
 """Send objects to another process together with the user's code that they need."""
 
-import sys
 from typing import Any
 
 import cloudpickle
 
 from calendar_env.support.caching import ProcessLock
-from calendar_zoo.user_code.libraries import is_users_file
+from calendar_zoo.user_code.libraries import users_modules
 
 _REGISTERING = ProcessLock()
 
@@ -17,11 +16,8 @@ def packed(value: Any) -> bytes:
         registered = cloudpickle.list_registry_pickle_by_value()
         modules = [
             module
-            for name, module in list(sys.modules.items())
-            if (path := getattr(module, "__dict__", {}).get("__file__"))
-            and is_users_file(path)
-            and module.__name__ == name
-            and name not in registered
+            for name, module in users_modules().items()
+            if module.__name__ == name and name not in registered
         ]
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
