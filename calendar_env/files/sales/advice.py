@@ -2,15 +2,17 @@
 
 import os
 import re
-import shlex
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from calendar_env.files.sales.columns import MissingColumnError
+from calendar_env.files.sales.columns import MissingColumnError, named_like
 from calendar_env.files.sales.money import DISCOUNT_KINDS
+from calendar_env.support.commands import command_line
 from calendar_env.support.errors import InputError
 
-MOST_TRIED, MOST_GIVEN = 24, 4
+MOST_GIVEN = 4
+TRYING_SECONDS = 8.0
 SETTLERS = {
     "date_order": ["dmy", "mdy", "ymd"],
     "decimal": [".", ","],
@@ -43,6 +45,11 @@ def flags(options: dict[str, Any]) -> list[str]:
 def _changes(error: InputError) -> Iterator[dict[str, str]]:
     if isinstance(error, MissingColumnError):
         yield from ({error.role: name} for name in error.candidates)
+        if error.role in ("price", "units") and not error.ambiguous:
+            counts = named_like("units", error.header)
+            for role in ("price", "revenue"):
+                for money in named_like(role, error.header):
+                    yield from ({role: money, "units": name} for name in counts if name != money)
     elif match := re.search(
         r"sheets '(.*)' and '(.*)' both hold|with --revenue '(.*)'", str(error)
     ):
@@ -59,13 +66,22 @@ def advised(
     if not isinstance(source, str | os.PathLike):
         return error
     commands: list[str] = []
-    for _, change in zip(range(MOST_TRIED), _changes(error), strict=False):
-        if len(commands) < MOST_GIVEN and reads(options | change):
+    deadline, longest = time.monotonic() + TRYING_SECONDS, 0.0
+    taken: list[dict[str, str]] = []
+    for change in _changes(error):
+        started = time.monotonic()
+        if len(commands) == MOST_GIVEN or started + longest > deadline:
+            break
+        is_new = not any(earlier.items() <= change.items() for earlier in taken)
+        makes_sense = is_new and reads(options | change)
+        longest = max(longest, time.monotonic() - started)
+        if makes_sense:
+            taken.append(change)
             commands.append(
-                shlex.join(["calendar-env", "fit", os.fspath(source), *flags(options | change)])
+                command_line(["calendar-env", "fit", os.fspath(source), *flags(options | change)])
             )
     if commands:
         return AdvisedError(f"{error}. Tried, and able to read it:", commands)
     if isinstance(error, MissingColumnError) and not error.ambiguous:
-        return InputError(f"{error}, though none of them gives a reading that makes sense")
+        return InputError(f"{error}, if one holds it; none that was tried made sense")
     return error

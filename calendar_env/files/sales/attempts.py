@@ -8,7 +8,7 @@ from typing import Any
 
 from calendar_env.files.sales.columns import ROWS, Columns, MissingColumnError, Wanted, find_columns
 from calendar_env.files.sales.rows import Rows, parse_rows
-from calendar_env.files.sales.sense import better_series, check_price
+from calendar_env.files.sales.sense import better_series, check_price, check_series
 from calendar_env.files.sales.sheets import ROW_STRIDE, Sheet, read_sheet
 from calendar_env.files.sales.timeline import Timeline, find_timeline
 from calendar_env.files.sales.weeks import (
@@ -59,6 +59,8 @@ def sensible_rows(source: Any, options: dict[str, Any]) -> tuple[Rows, Columns, 
             break
         wanted, notes = better[0], [better[1]]
     check_price(rows, columns)
+    are_lines = columns.counts_rows or are_till_lines(rows.table, timeline, options["duplicates"])
+    check_series(rows, are_lines, settled=bool(options["by"] or options["duplicates"]))
     rows.notes += notes + ["each row was counted as one unit; see --units"] * columns.counts_rows
     return rows, columns, timeline
 

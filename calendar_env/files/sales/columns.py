@@ -18,14 +18,15 @@ USUAL_NAMES = {
         r"(created|placed|ordered|sold) (at|on)",
         r".*\bdate\b.*",
         r".*\b(yr|year) (wk|week)\b.*",
+        r"time|dates|weeks|months|year month",
     ],
     "price": [
-        r"((unit|own|shelf|selling|sell|sale|sales|retail|avg|average) )*price( per unit| each)?",
+        r"((unit|own|shelf|selling|sell|sale|sales|retail|avg|average) )*prices?( per unit| each)?",
         r"asp( current year)?|preis|prix|precio|prezzo|preço|prijs",
         r"(?!.*(rival|comp|other|list|regular|base|cost|total|purchase)).*\bprice\b.*",
     ],
     "units": [
-        r"(total )?(units|quantity|qty|volume)( sold)?|unit sales"
+        r"(total )?(units|quantity|quantities|qty|volume)( sold)?|unit sales"
         r"|(sales|sold) (units|qty|quantity|volume)",
         r"total .+ and .+ units|units? total|sold|demand|move"
         r"|menge|absatz|quantité|cantidad|unidades|aantal",
@@ -38,6 +39,9 @@ USUAL_NAMES = {
         r"(total )?sales|(line )?(total|amount)|total (price|amount)|(weekly|monthly) sales",
     ],
     "stockout": [r"(is )?(stock ?outs?|out of stock|oos|sold ?out)( flag)?"],
+    "on_hand": [
+        r"((closing|ending|end) )?(stock|inventory)( (on hand|level|left))?|(units |qty )?on hand"
+    ],
     "year": [r"(fiscal |iso )?year|jahr", r"calendar year|fy"],
     "discount": [r"(discount|markdown|rabatt|remise)( (rate|pct|percent|percentage|amount))?"],
     "cost": [r"unit cost|cost (price|per unit)|purchase price", r"(total )?costs?|cogs"],
@@ -54,6 +58,13 @@ FEATURE_NAMES = (
 PRICE_WORDS = (
     r"price|avg|average|per|unit|item|product|line|lineitem|room|night|sell|paid|net|final"
 )
+PLACE_NAMES = r"(store|shop|outlet|location|market|region|geography|channel)( \w+)?"
+# Words that a column must have in its name, for advice to propose it in that role.
+ROLE_WORDS = {
+    "price": r"pri[cx]|preis|pre[cçz]|prijs|rate|fare|tariff|adr|asp|\bp\b",
+    "revenue": r"revenue|takings|turnover|sales|amount|total|value|spend|income|umsatz",
+    "units": r"unit|qty|quant|sold|count|volume|sales|demand|pieces|orders|nights|\bq\b",
+}
 ROWS = "rows"  # in place of a column of units: each row is one
 NEEDED = ("date", "price", "units")
 NAMED_ROLES = (*NEEDED, "stockout", "group", "revenue", "discount", "cost")
@@ -113,12 +124,13 @@ class MissingColumnError(InputError):
     ) -> None:
         super().__init__(f"{cause}; name one of {choices:.400} with --{role}")
         self.role, self.cause, self.ambiguous = role, cause, bool(near)
-        self.candidates = [header[place] for place in near] or list(filter(None, header))
+        self.header = header
+        self.candidates = [header[place] for place in near] or named_like(role, header)
 
 
 def _words(name: str) -> str:
     """ "UnitPrice (EUR)" and "unit_price" are both "unit price"."""
-    name = re.sub(r"\(.*?\)|\[.*?\]", " ", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name))
+    name = re.sub(r"\(.*?\)|\[.*?\]", " ", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID$)", " ", name))
     return " ".join(re.sub(r"[\W_]+", " ", folded(name)).split())
 
 
@@ -155,6 +167,21 @@ def is_odd_price(name: str) -> bool:
     """Whether a column was taken for the price only because its name has that word in it."""
     usual = any(re.fullmatch(each, _words(name)) for each in USUAL_NAMES["price"][:-1])
     return not usual and not all(re.fullmatch(PRICE_WORDS, word) for word in _words(name).split())
+
+
+def is_place(name: str) -> bool:
+    """Whether a column says where goods were sold, and not which goods."""
+    return bool(_matching([name], PLACE_NAMES, set()))
+
+
+def named_like(role: str, header: list[str]) -> list[str]:
+    """The columns whose names speak of this role. Any column may hold dates or stock-outs."""
+    others = r"\b(cost|year|id|code)\b" if role in ROLE_WORDS else r"$^"
+    return [
+        name
+        for name in filter(None, header)
+        if re.search(ROLE_WORDS.get(role, ""), _words(name)) and not re.search(others, _words(name))
+    ]
 
 
 def series_columns(header: list[str]) -> list[str]:
@@ -207,6 +234,10 @@ def find_columns(
         }
         if len(other := _matching(header, USUAL_NAMES["revenue"][0], set(bare))) == 1:
             roles.setdefault("revenue", other[0])
+    # A table that was saved with its dates as the index has no name over them.
+    has_sales = len(roles.keys() & {"price", "units", "revenue"}) > 1
+    if "date" not in roles and not candidates["date"] and has_sales and not header[0]:
+        roles["date"] = 0
     for role in [*needed, "stockout", "year"]:
         derived = (
             role in ("price", "units")
@@ -220,6 +251,8 @@ def find_columns(
             raise MissingColumnError(role, header, candidates[role], f"{cause} the {role}", choices)
     if roles.keys() >= {"price", "units"} and "discount" not in roles and wanted.revenue is None:
         roles.pop("revenue", None)  # it would say nothing new
+    if "stockout" in roles:
+        roles.pop("on_hand", None)
     if wanted.by is None:
         by = _matching(header, SERIES_NAMES, taken)
     if wanted.features is None:

@@ -25,6 +25,7 @@ _TIME = r"(?:[T\s,]+\d{1,2}[:.]\d{2}.*)?"
 _NUMERIC = re.compile(
     rf"(\d{{1,4}})\s?[-/.年\s]\s?(\d{{1,2}})\s?[-/.月\s]\s?(\d{{1,4}})[.日]?{_TIME}", re.ASCII
 )
+_WEEK_PREFIX = re.compile(r"(?i)^(w[/.]?[ecb]\.?|(week|wk) (of|[a-z]+ing|ended))[:\s-]+")
 _ISO_DAY = re.compile(r"(\d{4})-?w(\d{1,2})-(\d)", re.ASCII | re.IGNORECASE)
 _YEAR_AND_NUMBER = re.compile(
     r"(?:(\d{4})|fy\s?(\d{2}|\d{4}))(?:[-/\s_]*(w|wk|kw|week|m)\s?|[-/\s_])(\d{1,2})",
@@ -74,6 +75,7 @@ def _readings(cell: object) -> tuple[float, ...]:
     if isinstance(cell, datetime.date):
         return (_day(cell.year, cell.month, cell.day),) * 3
     text = " ".join(str(getattr(cell, "end_time", cell)).split()).lstrip("'")
+    text = _WEEK_PREFIX.sub("", text)
     if match := _NUMERIC.fullmatch(text):
         a, b, c = map(int, match.groups())
         if len(match[1]) == 4:

@@ -5,13 +5,16 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from calendar_env.files.sales.advice import advised
 from calendar_env.files.sales.attempts import sensible_rows
+from calendar_env.files.sales.columns import Columns
 from calendar_env.files.sales.dates import ORDERS
 from calendar_env.files.sales.money import DISCOUNT_KINDS
-from calendar_env.files.sales.rows import key_column
+from calendar_env.files.sales.rows import Rows, key_column
+from calendar_env.files.sales.sense import why_no_price
 from calendar_env.files.sales.spells import without_spells
 from calendar_env.files.sales.timeline import WEEKDAYS, Timeline
 from calendar_env.files.sales.weeks import (
@@ -152,20 +155,40 @@ def read_sales(
 
 
 def _reads_well(source: Any, given: dict[str, Any], options: dict[str, Any]) -> bool:
+    """Whether a reading may be advised: it pools no goods, and has prices and whole units."""
     try:
-        histories = _read(source, options).histories
+        rows, columns, timeline = sensible_rows(source, options)
+        changed = {key for key, value in options.items() if value != given[key]}
+        if rows.pooled and "duplicates" in changed:
+            return False
+        if changed & {"price", "units", "revenue"} and not _are_sales(rows.table):
+            return False
+        histories = _as_sales(source, options, rows, columns, timeline).histories
     except InputError:
         return False
-    tables = pd.concat([each.table for each in histories])
-    counted = options["units"] == given["units"] or (tables["units"] % 1 == 0).mean() > 0.5
-    return bool(counted and len(tables) > 1)
+    return sum(len(history.table) for history in histories) > 1
+
+
+def _are_sales(table: pd.DataFrame) -> bool:
+    """A total or a count would rise and fall with the units, and a price does not."""
+    logs = np.log(table[["price", "units"]].where(lambda numbers: numbers > 0))
+    moves = logs - logs.groupby(table["series"], observed=True).transform("mean")
+    follows_units = moves.std().min() > 1e-9 and moves["price"].corr(moves["units"]) > 0.6
+    are_whole = (table["units"].dropna() % 1 == 0).mean() > 0.9
+    return bool(are_whole and not follows_units and why_no_price(table) is None)
 
 
 def _read(source: PathLike | pd.DataFrame, options: dict[str, Any]) -> Sales:
-    duplicates, group = options["duplicates"], options["group"]
     with inside(name_of(source)):
         rows, columns, timeline = sensible_rows(source, options)
         whole_number("the count of series", rows.table["series"].nunique(), 1, limits.SERIES)
+    return _as_sales(source, options, rows, columns, timeline)
+
+
+def _as_sales(
+    source: Any, options: dict[str, Any], rows: Rows, columns: Columns, timeline: Timeline
+) -> Sales:
+    duplicates, group = options["duplicates"], options["group"]
     table = rows.table[~rows.table["series"].isin(rows.faults)]
     till = columns.counts_rows or are_till_lines(table, timeline, duplicates)
     histories, failed = weekly_histories(table, rows.features, timeline, duplicates, till)

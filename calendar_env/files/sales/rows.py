@@ -25,7 +25,7 @@ from calendar_env.support.errors import InputError
 
 ONLY_SERIES = "all"
 MOST_LEVELS = 30  # of a feature that is text
-NUMERIC_ROLES = ("price", "units", "stockout", "revenue", "discount", "cost")
+NUMERIC_ROLES = ("price", "units", "stockout", "revenue", "discount", "cost", "on_hand")
 TOTALS = {"total", "totals", "grand total", "sum", "subtotal", "summe", "gesamt"}
 
 
@@ -37,6 +37,7 @@ class Rows:
         features: A column for each feature, indexed like `table`.
         dated: False if days stand for plain week numbers.
         faults: For each series with a cell that cannot be read, the first such.
+        pooled: Whether a series has rows of one day that differ in price, as several goods would.
     """
 
     table: pd.DataFrame
@@ -45,6 +46,7 @@ class Rows:
     faults: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     numbering: Numbering | None = None
+    pooled: bool = False
 
 
 def key_column(name: str) -> str:
@@ -101,8 +103,8 @@ def parse_rows(
     elsewhere = {mark for mark in shown if mark}
     numbers: dict[int, Floats] = {}
     asides = []
-    # A column that was only guessed to be a cost or a discount must not stop the reading.
-    optional = {roles[role]: role for role in columns.guessed & {"cost", "discount"}}
+    # A column that was only guessed to be a cost, a discount or stock must not stop the reading.
+    optional = {roles[role]: role for role in columns.guessed & {"cost", "discount", "on_hand"}}
     for place in numeric + columns.features:
         codes, cells = distinct[place]
         flags = place not in [roles.get(role) for role in ("price", "units", "revenue", "cost")]
@@ -118,6 +120,8 @@ def parse_rows(
             asides.append(f"no {optional[place]} was read from {fault}")
     own = {role: Column(header[place], *distinct[place][::-1]) for role, place in roles.items()}
     days, dated, notes, numbering = parse_dates(own["date"], own.get("year"), date_order, numbering)
+    if not own["date"].name and not dated:  # they may be the rows' numbers
+        raise InputError("no column looks like the date; give it a name, and that name as --date")
 
     table = pd.DataFrame({"day": days, "rest": sheet.cells[REST]}, index)
     if "receipt" in roles:
@@ -142,7 +146,9 @@ def parse_rows(
         sheet, table, [numbers[place] for place in numeric or columns.features], rows.notes
     )
     unreadable = {roles["date"]: np.isnan(days)} | {
-        place: numbers[place] == UNREADABLE for place in numeric if place != roles.get("cost")
+        place: numbers[place] == UNREADABLE
+        for place in numeric
+        if place not in (roles.get("cost"), roles.get("on_hand"))
     }
     for place in columns.features:
         wrong = (numbers[place][data] == UNREADABLE).sum()
@@ -164,10 +170,21 @@ def parse_rows(
     rows.table, rows.features = table[data].copy(), rows.features[data]
     if rows.table.empty:
         raise InputError(f"{header[roles['date']]}: no row has a date or a week number")
+    if "on_hand" in roles:
+        _mark_stockouts(rows, header[roles["on_hand"]])
     if "units" in columns.guessed:
         refuse_money_as_units(rows.table, own["units"])
     settle_money(rows.table, own, discount_is or ("total" if columns.by_line else None), rows.notes)
     return rows
+
+
+def _mark_stockouts(rows: Rows, name: str) -> None:
+    """A series that never has stock is one whose stock is not recorded."""
+    table = rows.table
+    is_recorded = table.groupby("series", observed=True)["on_hand"].transform("max") > 0
+    table["stockout"] = 1.0 * ((table.pop("on_hand") <= 0) & is_recorded)
+    if table["stockout"].any():
+        rows.notes.append(f"rows in which {name!r} is 0 were taken as stock-outs; see --stockout")
 
 
 def _data_rows(sheet: Sheet, table: pd.DataFrame, numbers: list[Floats], notes: list[str]) -> Any:

@@ -11,7 +11,9 @@ import pandas as pd
 
 from calendar_env.files.sales.sheets import ROW_STRIDE
 from calendar_env.files.sales.timeline import Timeline
+from calendar_env.support import limits
 from calendar_env.support.arrays import Floats, sums_by
+from calendar_env.support.errors import whole_number
 
 DUPLICATE_RULES = ["sum", "first", "last"]
 MOST_CONFLICTS = 0.1  # past this share, repeated dates mean a missing --by and not a slip
@@ -165,23 +167,29 @@ def _by_week(rows: pd.DataFrame, features: pd.Index) -> pd.DataFrame:
 
 def _with_silent_weeks(weeks: pd.DataFrame, timeline: Timeline) -> pd.DataFrame:
     """Among till lines, a week without any sold nothing."""
-    parts, end = [], weeks.index.max()
-    for series, own in weeks.groupby("series"):
-        whole = own.reindex(pd.RangeIndex(own.index[0], end + 1, name="week"))
-        silent = whole["rows"].isna()
-        lengths = silent.groupby((~silent).cumsum()).transform("sum")
-        quiet = own["rows"].quantile(0.25) - 1  # of weeks with a line, so one too many
-        # Its price is not on file. Of those on either side, the higher is likelier to sell nothing.
-        whole["price"] = np.fmax(whole["price"].ffill(), whole["price"].bfill()).where(
-            silent, whole["price"]
-        )
-        whole["day"] = whole["day"].fillna(whole.index.to_series() * 7 + timeline.offset)
-        whole = whole.fillna(
-            dict.fromkeys(["units", "blank", "stockout", "conflict", "rows", "days"], 0)
-        )
-        by_chance = (lengths * quiet <= MOST_UNSEEN_LINES) & (lengths <= timeline.per_year / 2)
-        parts.append(whole.assign(series=series)[~silent | by_chance])
-    return pd.concat(parts)
+    firsts = weeks.reset_index().groupby("series")["week"].min()
+    spans = weeks.index.max() + 1 - firsts.to_numpy()
+    whole_number("the count of series times their weeks", int(spans.sum()), 0, limits.SALES_ROWS)
+    series = np.repeat(firsts.index, spans)
+    numbers = np.arange(spans.sum()) + np.repeat(
+        firsts.to_numpy() - (spans.cumsum() - spans), spans
+    )
+    every_week = pd.MultiIndex.from_arrays([numbers, series], names=["week", "series"])
+    whole = weeks.set_index("series", append=True).reindex(every_week).reset_index("series")
+    silent = whole["rows"].isna().to_numpy()
+    spells = np.cumsum(~silent)
+    lengths = np.bincount(spells, silent)[spells]
+    # Of weeks with a line, so one too many.
+    quiet = weeks.groupby("series")["rows"].quantile(0.25).loc[series].to_numpy() - 1
+    # Its price is not on file. Of those on either side, the higher is likelier to sell nothing.
+    prices = whole.groupby("series")["price"]
+    whole["price"] = np.where(silent, np.fmax(prices.ffill(), prices.bfill()), whole["price"])
+    whole["day"] = np.where(silent, numbers * 7 + timeline.offset, whole["day"])
+    whole = whole.fillna(
+        dict.fromkeys(["units", "blank", "stockout", "conflict", "rows", "days"], 0)
+    )
+    by_chance = (lengths * quiet <= MOST_UNSEEN_LINES) & (lengths <= timeline.per_year / 2)
+    return whole[~silent | by_chance]
 
 
 def _usable_weeks(

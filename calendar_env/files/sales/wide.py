@@ -21,8 +21,8 @@ MEASURES = {
 SERIES = "series"
 
 
-def _by_brand(header: list[str]) -> dict[str, dict[str, int]]:
-    """For each brand with a price and units, the place of each of its measures."""
+def _measures(header: list[str]) -> dict[str, dict[str, int]]:
+    """For each name that could be a brand's, the place of each of its measures."""
     found: dict[str, dict[str, int]] = {}
     spelt: dict[str, str] = {}
     for place, name in enumerate(header):
@@ -33,9 +33,28 @@ def _by_brand(header: list[str]) -> dict[str, dict[str, int]]:
                 break
         brand = re.sub(r"^[\W_]+|[\W_]+$", "", brand)
         found.setdefault(spelt.setdefault(folded(brand), brand), {}).setdefault(measure, place)
+    return found
+
+
+def _by_brand(header: list[str]) -> dict[str, dict[str, int]]:
+    """Those with a price and units."""
     return {
-        brand: own for brand, own in found.items() if brand and {"price", "units"} <= own.keys()
+        brand: places
+        for brand, places in _measures(header).items()
+        if brand and {"price", "units"} <= places.keys()
     }
+
+
+def _unmatched(header: list[str]) -> list[str]:
+    """A warning for each column that names a brand and a measure, and lacks its partner."""
+    return [
+        f"warning: {header[places[has]]!r} has no column of {lacks} with the same name, so "
+        f"{brand!r} was left out; if the name is misspelt, mend the header"
+        for brand, places in _measures(header).items()
+        for has, lacks in [("price", "units"), ("units", "price")]
+        if has in places and lacks not in places
+        if brand and re.search(f"(?i){MEASURES[has]}", header[places[has]])
+    ]
 
 
 def every_column(cells: Sequence[object]) -> Columns:
@@ -61,4 +80,4 @@ def lengthened(sheet: Sheet, wanted: Wanted) -> Sheet:
     long[REST] = 0
     columns = find_columns([*(header[place] for place in shared), *measures, SERIES], wanted)
     note = f"each of {len(brands)} brands has columns of its own, and was read as a series"
-    return Sheet(long, columns, sheet.delimiter, [*sheet.notes, note])
+    return Sheet(long, columns, sheet.delimiter, [*sheet.notes, note, *_unmatched(header)])
