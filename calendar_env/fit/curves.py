@@ -22,6 +22,10 @@ class Curve(NamedTuple):
     def at(self, prices: Floats | float) -> Floats:
         return np.asarray(np.interp(prices, self.breakpoints, self.heights))
 
+    def flattened(self, price: float) -> "Curve":
+        """With the demand that it has at `price`, at every price."""
+        return self._replace(heights=np.full(len(self.heights), self.at(price)))
+
 
 def monotone_curve(prices: Floats, raw: Floats) -> Curve:
     """Least squares on relative errors, over curves that fall or stay level between breakpoints."""

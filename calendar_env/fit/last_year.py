@@ -45,6 +45,23 @@ def _regular_price(history: History, ladder: Sequence[float], year: int) -> floa
     return max(usual, default=min(ladder))
 
 
+def _weeks_a_year_before(history: History, weeks: Ints, year: int) -> tuple[Ints, Ints]:
+    """Their numbers, and their rows. A week that the file lacks is like the one before it."""
+    then = weeks[0] - year + (weeks - weeks[0]) % year
+    return then, (history.table.index.searchsorted(then, side="right") - 1).clip(0)
+
+
+def past_prices(history: History, weeks: Ints, year: int) -> Floats:
+    """The price a year before each of the `weeks`."""
+    rows = _weeks_a_year_before(history, weeks, year)[1]
+    return significant(history.table["price"].to_numpy()[rows], 6)
+
+
+def with_past_prices(ladder: Sequence[float], prices: Floats) -> tuple[float, ...]:
+    """A ladder on which last year's prices can be kept."""
+    return tuple(sorted({*ladder, *prices.tolist()}, reverse=True))
+
+
 def fitted_item(
     history: History,
     ladder: Sequence[float],
@@ -53,12 +70,11 @@ def fitted_item(
     refits: Sequence[Refit],
     shelf_weeks: Sequence[int] = (),
 ) -> Item:
-    """With no stock yet. A week that the file lacks is taken to be like the one before it.
+    """With no stock yet.
 
     In `shelf_weeks` its rivals have sales, so a week without a row is one in which it sold nothing.
     """
-    then, table = weeks[0] - year + (weeks - weeks[0]) % year, history.table
-    places = (table.index.searchsorted(then, side="right") - 1).clip(0)
+    (then, places), table = _weeks_a_year_before(history, weeks, year), history.table
     own, on_file = np.isin(then, table.index), np.isin(then, [*table.index, *shelf_weeks])
     units = significant(table["units"].to_numpy()[places] * (own | ~on_file), 9)
     return Item(
@@ -67,7 +83,7 @@ def fitted_item(
         tuple(ladder),
         round(history.cost, 6),
         rules=Rules(regular_price=_regular_price(history, ladder, year)),
-        past_prices=tuple(significant(table["price"].to_numpy()[places], 6).tolist()),
+        past_prices=tuple(past_prices(history, weeks, year).tolist()),
         past_units=tuple(units.tolist()) if on_file.mean() >= KNOWN_SHARE else None,
         refits=tuple(refits),
     )

@@ -11,6 +11,7 @@ TREES = 100
 KNOT_YEARS = 0.25
 HUBER = 1.5  # in robust standard deviations; larger residuals count for less
 MANY_ZEROS = 0.05
+CERTAIN = 1e10  # a penalty that no history outweighs
 REPEATS = 0.4  # the correlation of misses a year apart, past which they are a season
 
 
@@ -30,6 +31,7 @@ class ElasticitySettings:
     features: tuple[int, ...] = ()
     harmonics: int = 2
     stiffness: float = 20.0  # how slowly the level may drift
+    given: float | None = None  # an elasticity that is known, and so not estimated
 
 
 @dataclass(frozen=True)
@@ -74,12 +76,16 @@ class ElasticityModel:
         shrink = [*np.zeros(levels), 1e-3, *np.full(len(settings.features), 2.0), *(1.0 * order)]
         drift = np.diff(np.eye(levels, design.shape[1]), axis=0)
         penalty = np.diag(shrink) + settings.stiffness * drift.T @ drift
+        prior = np.zeros(len(penalty))
+        if settings.given is not None:
+            penalty[levels, levels] = CERTAIN
+            prior[levels] = CERTAIN * settings.given * self._spread()[0]
         counts = (units == 0).mean() > MANY_ZEROS
         logs, weights = _log_units(units), np.ones(len(units))
         targets = logs
         for _ in range(12 if robust or counts else 1):  # reweighted least squares
             self._coefficients = np.linalg.solve(
-                design.T * weights @ design + penalty, design.T * weights @ targets
+                design.T * weights @ design + penalty, design.T * weights @ targets + prior
             )
             fitted = (design @ self._coefficients).clip(logs.min() - 10, logs.max() + 3)
             if counts:  # logs would distort small counts, so fit them as Poisson

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from calendar_env.files.sales.future import read_future
 from calendar_env.files.sales.reading import Sales, first_failure, read_sales
+from calendar_env.files.sales.timeline import Timeline
 from calendar_env.files.sales.weeks import History
 from calendar_env.files.text import folded
 from calendar_env.fit.features import SiblingPrices
@@ -26,6 +27,8 @@ from calendar_env.support.stages import stage
 
 MODELS = ["auto", "elasticity", "forest", "blend"]
 MOST_WEEKS, MOST_PRICES = 520, 200
+ELASTICITIES = (-50, -0.1)  # that a user may give
+SILENT_WEEKS = 13
 RIVALS_WARNING = (
     f"{RIVALS_SEEN}, so a price cut wins fewer new sales than this shows, and a promised gain may "
     "be a loss; fit again with --rivals, or with --rivals-by COLUMN if there are several shelves"
@@ -43,6 +46,17 @@ def _filtered(sales: Sales, revenue_share: float, drop_new: bool, last_week: int
         if history.table.index.min() > last_week - sales.layout.timeline.per_year:
             filtered[history.name] = "new in the last year"
     return filtered
+
+
+def _discontinued_for(history: History, timeline: Timeline, last_week: int) -> int:
+    """The weeks since its last sale, if they make a year or were selling weeks a year before."""
+    sold = history.table.index[(history.table["units"] > 0) | history.sold_out]
+    silence, year = last_week - int(sold.max()) if len(sold) else 0, timeline.per_year
+    then = np.arange(last_week - silence, last_week) + 1 - year
+    out_of_habit = (
+        silence >= timeline.periods_in(SILENT_WEEKS) and np.isin(then, sold).mean() > 0.75
+    )
+    return silence if silence >= year or out_of_habit else 0
 
 
 def _picked(sales: Sales, patterns: str | Sequence[str] | None) -> Sales:
@@ -82,6 +96,7 @@ def fit_sales(
     rivals: bool = False,
     rivals_by: str | None = None,
     market_share: float | None = None,
+    elasticity: float | None = None,
 ) -> Fit:
     """An instance for each series or shelf of rivals, for the weeks after the history ends.
 
@@ -101,7 +116,14 @@ def fit_sales(
         rivals_by: A column with a shelf for each of its values.
         market_share: The share of a shelf's shoppers who buy some brand. By default it is
             estimated.
+        elasticity: That of every series, such as -2, in place of the estimate. Without it, a series
+            whose history does not show that demand falls with price gets a flat curve.
     """
+    if elasticity is not None:
+        elasticity = real_number("elasticity", elasticity, *ELASTICITIES)
+        if model not in ("auto", "elasticity"):
+            raise InputError(f"model: {model!r} has no elasticity that could be given")
+        model = "elasticity"
     if (rivals or rivals_by) and model not in ("auto", "elasticity"):
         raise InputError(f"model: rivals have a model of their own, so {model!r} cannot be used")
     if market_share is not None and not (rivals or rivals_by):
@@ -127,11 +149,20 @@ def fit_sales(
         market_share=None
         if market_share is None
         else real_number("market_share", market_share, 1e-3, 0.999),
+        elasticity=elasticity,
     )
     everyone, sales = sales.histories, _picked(sales, series)
     filtered = _filtered(
         sales, real_number("revenue_share", revenue_share, 1e-9, 1), drop_new, last_week
     )
+    asked_for = {series} if isinstance(series, str) else set(series or ())
+    for history in sales.histories:
+        silence = _discontinued_for(history, timeline, last_week)
+        if silence and folded(history.name) not in map(folded, asked_for):
+            filtered[history.name] = timeline.worded(
+                f"it has sold nothing in the last {silence} weeks, so it looks discontinued; "
+                "name it with --series to fit it anyway"
+            )
     given = {} if future is None or not sales.histories else read_future(future, sales)
     chosen = [history for history in sales.histories if history.name not in filtered]
     failed, lots = dict(sales.failed), {each.name: [each] for each in chosen}

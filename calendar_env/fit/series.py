@@ -16,28 +16,33 @@ from calendar_env.files.sales.weeks import History
 from calendar_env.fit.censoring import completed
 from calendar_env.fit.curves import Curve, weekly_curves
 from calendar_env.fit.features import Candidates
-from calendar_env.fit.last_year import fitted_item, recent_ladder, significant
+from calendar_env.fit.last_year import (
+    fitted_item,
+    past_prices,
+    recent_ladder,
+    significant,
+    with_past_prices,
+)
 from calendar_env.fit.level_error import Evidence, measure_level_error
-from calendar_env.fit.models import Blend, ElasticityModel, ElasticitySettings, Inputs
+from calendar_env.fit.models import Blend, ElasticityModel, ElasticitySettings, Inputs, Recipe
 from calendar_env.fit.picture import Captions, draw_fit
+from calendar_env.fit.price_effect import falls_with_price, price_warnings
 from calendar_env.fit.resampling import refit, resampled_weeks
 from calendar_env.fit.selection import choose_recipe, mdape, out_of_sample_ratios
 from calendar_env.problem.demand.scenarios import ScenarioDemand
 from calendar_env.problem.instance import ASSUMED_STOCK, Instance, Item, Phase
 from calendar_env.problem.items import Refit
-from calendar_env.problem.shops import CARRY_OVER
+from calendar_env.problem.shops import CARRY_OVER, FLAT
 from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.errors import InputError
 
 FEWEST_WEEKS = 16
 SCENARIOS = 20
 CARRIED_OVER = 0.1  # a change in log demand, from last week's price, that is worth a warning
-HARDLY_VARIED = 0.02  # the standard deviation of log price
 CARRY_OVER_WARNING = (
     f"last week's {CARRY_OVER}, and that is not planned for: each price is valued as if it "
     "had been held"
 )
-FLAT = -0.05  # an elasticity above this is no fall at all
 
 
 class Settings(NamedTuple):
@@ -51,6 +56,7 @@ class Settings(NamedTuple):
     stock: float | None
     seed: int
     market_share: float | None
+    elasticity: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +137,8 @@ def fit_series(
     training, held_out = past.rows(slice(known)), past.rows(slice(known, None))
     units, _ = completed(training, sales[:known], sold_out[:known], candidates.own, seed)
     recipe = choose_recipe(training, units, candidates.own, candidates.extras, settings.model, seed)
+    if settings.elasticity is not None:
+        recipe = _with_elasticity(recipe, settings.elasticity, candidates.extras[0])
     predicted = np.zeros(0)
     if known < len(sales):
         curves = weekly_curves(Blend(training, units, recipe, seed), held_out, training.prices)
@@ -152,10 +160,17 @@ def fit_series(
     ladder = settings.prices or recent_ladder(history, year)
     coming = candidates.future(settings.weeks, future, used)
     curves = weekly_curves(model, coming, np.append(past.prices, ladder), candidates.extras[0])
-    average = Curve(
-        *np.mean([curve[:2] for curve in curves], axis=0),
-        *np.mean([curve[2:] for curve in curves], axis=0),
-    )
+    refits = list(_refits(past, units, recipe.elasticity, year, seed))
+    # A forest's curve is forced downwards even by noise, so the regression must agree.
+    regression = ElasticityModel(past, units, recipe.elasticity).elasticity
+    elasticity = max(regression, _elasticity(_average(curves), past.prices))
+    shown = elasticity < FLAT and falls_with_price(regression, np.array([r.slope for r in refits]))
+    flat = settings.elasticity is None and not shown
+    if flat:
+        last_year = past_prices(history, settings.weeks, year)
+        curves = [curve.flattened(price) for curve, price in zip(curves, last_year, strict=True)]
+        ladder = settings.prices or with_past_prices(ladder, last_year)
+    average = _average(curves)
     # The models predict a typical week, and a plan needs the mean one.
     multipliers = scenario_multipliers(
         out_of_sample_ratios(past, units, drawn, recipe, seed),
@@ -173,9 +188,9 @@ def fit_series(
     )
     labels = tuple(map(timeline.label, settings.weeks.tolist()))
     elasticity = _elasticity(average, past.prices)
-    warnings += price_doubts(history, np.array(ladder), elasticity > FLAT, past.years)
+    warnings += price_warnings(history, np.array(ladder), flat, past.years)
     best = (demand * (np.array(ladder) - history.cost)).argmax(axis=1)
-    if len(ladder) > 1 and (best == np.argmax(ladder)).mean() >= 0.9:
+    if len(ladder) > 1 and not flat and (best == np.argmax(ladder)).mean() >= 0.9:
         warnings.append("demand is so inelastic that the plan just picks the top price")
     if _carries_over(past, units, used, candidates.extras[0]):
         warnings.append(CARRY_OVER_WARNING)
@@ -188,7 +203,6 @@ def fit_series(
     if (silence := settings.weeks[0] - history.table.index[-1] - 1) > 4:
         warnings.append(f"its last usable week is {silence} weeks before the end of the file")
     warnings = list(map(timeline.worded, warnings))
-    refits = list(_refits(past, units, recipe.elasticity, year, seed))
     item = fitted_item(history, ladder, settings.weeks, year, refits)
     instance = Instance((item,), phases, name=history.name, labels=labels)
     as_planned = partial(candidates.as_planned, given=future)
@@ -210,6 +224,20 @@ def fit_series(
     return fit, evidence
 
 
+def _average(curves: list[Curve]) -> Curve:
+    return Curve(
+        *np.mean([curve[:2] for curve in curves], axis=0),
+        *np.mean([curve[2:] for curve in curves], axis=0),
+    )
+
+
+def _with_elasticity(recipe: Recipe, given: float, lags: tuple[int, ...]) -> Recipe:
+    """Earlier prices are left out, as they would add to the effect of a price that is held."""
+    features = tuple(column for column in recipe.elasticity.features if column not in lags)
+    regression = dataclasses.replace(recipe.elasticity, features=features, given=given)
+    return dataclasses.replace(recipe, elasticity=regression)
+
+
 def stocked(
     instance: Instance, notes: list[str], settings: Settings, timeline: Timeline
 ) -> Instance:
@@ -226,7 +254,9 @@ def _refits(
     first, centre = ElasticityModel(past, units, settings).elasticity, np.log(past.prices).mean()
     for rows in resampled_weeks(len(units), year, seed):
         usable = units[rows].any() and np.ptp(past.prices[rows]) > 0
-        other = ElasticityModel(past.rows(rows), units[rows], settings).elasticity if usable else 0
+        other = settings.given or 0.0
+        if usable:
+            other = ElasticityModel(past.rows(rows), units[rows], settings).elasticity
         yield refit(centre, 0, other - first)
 
 
@@ -257,17 +287,3 @@ def _elasticity(curve: Curve, prices: Floats) -> float:
     ends = np.percentile(prices, [5, 95])
     ends = ends if ends[1] > ends[0] else curve.breakpoints[[0, -1]]
     return float(np.diff(np.log(curve.at(ends) + 1e-300))[0] / np.diff(np.log(ends))[0])
-
-
-def price_doubts(history: History, ladder: Floats, flat: bool, years: Floats) -> list[str]:
-    doubts, prices = [], history.table["price"].to_numpy()
-    if np.log(prices).std() < HARDLY_VARIED:
-        doubts.append("price hardly varied, so the history says little about its effect")
-    elif flat:
-        doubts.append("demand does not fall with price in this history, so the curve is flat")
-    seen = np.append(prices, history.charged.index)
-    if ladder.max() > 1.05 * seen.max() or ladder.min() < seen.min() / 1.05:
-        doubts.append("the ladder goes beyond the prices seen, so demand there is a guess")
-    if np.ptp(years) < 1:
-        doubts.append("the history is shorter than a year, so the season is a guess")
-    return doubts

@@ -23,6 +23,7 @@ DRIFT_HALF_LIFE_YEARS = 1 / 12
 SHARE_LOGIT, SLOPE, BEND = (logit(0.3), 1.5), (-2.5, 3.0), (0.4, 0.5)
 SLOPES_APART, EFFECTS_APART = 0.8, 0.1  # how far a brand's may be from the shelf's mean
 LEAST_NOISE = 0.01
+GIVEN = 1e-4  # the standard deviation of what the user states
 
 
 class Weeks(NamedTuple):
@@ -119,6 +120,17 @@ def _beliefs(brands: int, features: int, whole_year: bool) -> tuple[Floats, Floa
     return np.vstack(rows), np.concatenate(targets)
 
 
+def _with_slopes_of(
+    elasticity: float, terms: Terms, matrix: Floats, target: Floats
+) -> tuple[Floats, Floats]:
+    """The beliefs, and near certainty of this elasticity, which is slope * (1 - brand's share)."""
+    brands = len(terms.slopes)
+    shares = softmax(np.append(terms.appeals, 0))[:-1]
+    rows = np.eye(matrix.shape[1])[[*range(brands, 2 * brands), -4]]  # the slopes, and the bend
+    wanted = np.append(elasticity / (1 - shares).clip(0.05), 0)
+    return np.vstack([matrix, rows / GIVEN]), np.append(target, wanted / GIVEN)
+
+
 def _fading_sums(values: Floats | Bools, decays: Floats) -> Floats:
     """By week, the sum so far, in which the past is multiplied by a decay at each step."""
     sums = values.astype(float)
@@ -147,7 +159,8 @@ class ShelfModel:
         drifts: By brand, how far its log units have lately moved from what `terms` predicts.
     """
 
-    def __init__(self, weeks: Weeks, share: float | None) -> None:
+    def __init__(self, weeks: Weeks, share: float | None, elasticity: float | None = None) -> None:
+        self._elasticity = elasticity
         self._weeks, self._known = weeks, ~np.isnan(weeks.units)
         brands, features = weeks.features.shape[1:]
         self._beliefs = _beliefs(brands, features, bool(np.ptp(weeks.years) > 0.9))
@@ -163,7 +176,7 @@ class ShelfModel:
         )
         ages = (weeks.years.max() - weeks.years) / HALF_LIFE_YEARS
         self.recency, self._noise = 0.5**ages, np.full(brands, 0.3)
-        for _ in range(2):
+        for _ in range(2 if elasticity is None else 4):  # given slopes follow the shares
             self.terms = self.fitted(np.ones(len(ages)))
             misses = np.where(self._known, self._logs - self.terms.log_units(weeks), 0)
             variances = self.recency @ misses**2 / (self.recency @ self._known + 1e-9)
@@ -175,6 +188,8 @@ class ShelfModel:
         weeks, brands, (matrix, target) = self._weeks, len(self._noise), self._beliefs
         weights = np.sqrt(uses * self.recency)[:, None] / self._noise
         used, (share, doubt) = self._known & (weights > 0), self._share
+        if self._elasticity is not None:
+            matrix, target = _with_slopes_of(self._elasticity, self.terms, matrix, target)
 
         def misses(numbers: Floats) -> Floats:
             terms = Terms.of(numbers, brands)

@@ -9,8 +9,20 @@ from calendar_env.files.sales.timeline import Timeline
 from calendar_env.files.sales.weeks import History
 from calendar_env.fit.curves import Curve
 from calendar_env.fit.features import forecast, repeats_yearly
-from calendar_env.fit.last_year import fitted_item, recent_ladder, significant
+from calendar_env.fit.last_year import (
+    fitted_item,
+    past_prices,
+    recent_ladder,
+    significant,
+    with_past_prices,
+)
 from calendar_env.fit.level_error import Evidence
+from calendar_env.fit.price_effect import (
+    HARDLY_VARIED,
+    falls_with_price,
+    moves_in_step,
+    price_warnings,
+)
 from calendar_env.fit.resampling import refit, resampled_weeks
 from calendar_env.fit.rivalry import is_rivals_price
 from calendar_env.fit.selection import mdape
@@ -18,10 +30,8 @@ from calendar_env.fit.series import (
     CARRIED_OVER,
     CARRY_OVER_WARNING,
     FEWEST_WEEKS,
-    FLAT,
     SeriesFit,
     Settings,
-    price_doubts,
     stocked,
 )
 from calendar_env.fit.shelf_model import ShelfModel, Terms, Weeks
@@ -35,6 +45,10 @@ from calendar_env.support.errors import InputError
 
 MOST_BRANDS = 40
 GONE_AFTER = 13  # weeks without a row
+IN_STEP_WARNING = (
+    "its price always moved with its rivals', so the history cannot tell how many customers a cut "
+    "takes from them, and its elasticity may be far too small; see --elasticity"
+)
 
 
 class _Shelf:
@@ -94,7 +108,7 @@ def _held_out(shelf: _Shelf, settings: Settings) -> Floats:
     seen = (before.units > 0).sum(axis=0) >= 4  # a brand that came later cannot be forecast
     if known < len(predicted) and seen.any():
         own = shelf.weeks.brands(seen)
-        model = ShelfModel(own.rows(slice(known)), settings.market_share)
+        model = ShelfModel(own.rows(slice(known)), settings.market_share, settings.elasticity)
         later = own.rows(slice(known, None))
         predicted[known:, seen] = np.exp(model.terms.log_units(later) + model.drifts)
     return predicted
@@ -134,6 +148,15 @@ def _weights(terms: Terms, shelf: _Shelf, brand: int, prices: Floats, features: 
     return np.exp(own.clip(-60, 60))
 
 
+def _is_flat(shelf: _Shelf, terms: Terms, brand: int, refits: list[Refit]) -> bool:
+    """A price that hardly varied gets the shelf's slope, of which its own sales show nothing."""
+    on_sale, centre = shelf.weeks.on_sale[:, brand], shelf.centres[brand]
+    if shelf.weeks.log_prices[on_sale, brand].std() < HARDLY_VARIED:
+        return True
+    moves = np.array([each.slope + 2 * each.bend * centre for each in refits])
+    return not falls_with_price(float(terms.slopes[brand]), moves)
+
+
 def fit_shelf(
     name: str,
     histories: list[History],
@@ -149,7 +172,7 @@ def fit_shelf(
         )
     shelf, year = _Shelf(histories, timeline), timeline.per_year
     weeks, predicted = shelf.weeks, _held_out(shelf, settings)
-    model = ShelfModel(weeks, settings.market_share)
+    model = ShelfModel(weeks, settings.market_share, settings.elasticity)
     typical, terms = np.exp(model.terms.log_units(weeks)), model.terms
     # The model predicts a typical week, and a plan needs the mean one.
     recent = model.recency[:, None] * ~np.isnan(weeks.units)
@@ -165,12 +188,18 @@ def fit_shelf(
 
     features = shelf.coming_features(settings.weeks, given)
     ladders = [settings.prices or recent_ladder(each, year) for each in histories]
-    weights = np.hstack(
-        [
-            _weights(terms, shelf, k, np.array(own), features) * levels[k] / level
-            for k, own in enumerate(ladders)
-        ]
-    )
+    refits, weights_by_brand, flat_brands = _refits(shelf, model, settings.seed), [], set()
+    for brand, history in enumerate(histories):
+        if settings.elasticity is None and _is_flat(shelf, terms, brand, refits[brand]):
+            last_year = past_prices(history, settings.weeks, year)
+            ladders[brand] = settings.prices or with_past_prices(ladders[brand], last_year)
+            by_week = np.diag(_weights(terms, shelf, brand, last_year, features))
+            table = np.outer(by_week, np.ones(len(ladders[brand])))
+            flat_brands.add(brand)
+        else:
+            table = _weights(terms, shelf, brand, np.array(ladders[brand]), features)
+        weights_by_brand.append(table * levels[brand] / level)
+    weights = np.hstack(weights_by_brand)
     markets, length = level * np.exp(terms.log_market(timeline.years(settings.weeks))), 1
     if settings.stationary:
         markets, weights, length = markets.mean()[None], weights.mean(axis=0)[None], len(markets)
@@ -181,10 +210,8 @@ def fit_shelf(
         )
     )
     items = tuple(
-        fitted_item(history, ladder, settings.weeks, year, refits, shelf.numbers.tolist())
-        for history, ladder, refits in zip(
-            histories, ladders, _refits(shelf, model, settings.seed), strict=True
-        )
+        fitted_item(history, ladder, settings.weeks, year, its_refits, shelf.numbers.tolist())
+        for history, ladder, its_refits in zip(histories, ladders, refits, strict=True)
     )
     labels = tuple(map(timeline.label, settings.weeks.tolist()))
     instance = Instance(items, phases, name=name, labels=labels)
@@ -194,7 +221,7 @@ def fit_shelf(
             shelf, np.log(weeks.units / typical)
         )
     fits = [
-        _one_brand(shelf, k, terms, predicted[:, k], ladders[k], instance)
+        _one_brand(shelf, k, terms, predicted[:, k], ladders[k], instance, flat=k in flat_brands)
         for k in range(len(items))
     ]
     notes = [*carried, *(f"{each.name}: {warning}" for each in fits for warning in each.warnings)]
@@ -222,6 +249,7 @@ def _one_brand(
     predicted: Floats,
     ladder: tuple[float, ...],
     instance: Instance,
+    flat: bool,
 ) -> SeriesFit:
     history, units = shelf.histories[brand], shelf.weeks.units[:, brand]
     scored, year = np.isfinite(predicted + units), shelf.timeline.per_year
@@ -238,12 +266,16 @@ def _one_brand(
     heights = (
         np.exp(terms.market[0]) * own / (1 + np.delete(np.exp(terms.appeals), brand).sum() + own)
     )
+    if flat:
+        heights = np.full(len(heights), np.median(heights))
     curve = Curve(grid[::-1], heights[::-1], grid[::-1], heights[::-1])
     elasticity = float(np.log(heights[0] / heights[-1]) / np.log(grid[0] / grid[-1]))
     warnings = [
         *history.warnings,
-        *price_doubts(history, np.array(ladder), elasticity > FLAT, shelf.weeks.years),
+        *price_warnings(history, np.array(ladder), flat, shelf.weeks.years),
     ]
+    if moves_in_step(shelf.weeks.log_prices, brand):
+        warnings.append(IN_STEP_WARNING)
     if (silence := shelf.numbers[-1] - history.table.index[-1]) > GONE_AFTER:
         warnings.append(
             f"it has not been on sale for {silence} weeks, and is planned as if it were"

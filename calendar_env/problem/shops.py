@@ -13,6 +13,7 @@ from calendar_env.support.arrays import Floats
 from calendar_env.support.errors import InputError, whole_number
 
 MOST_NAMED = 5
+FLAT = -0.05  # an elasticity above this is no fall at all
 # Parts of notes that a plan looks for.
 RIVALS_SEEN = "these series take each other's customers"
 CARRY_OVER = "price affects demand, as in a dip after a promotion"

@@ -1,5 +1,4 @@
 import inspect
-import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -68,6 +67,9 @@ def command(
         float | None, Option(help="Of a shelf's shoppers, those who buy. [default: estimated]")
     ] = None,
     context: Context = None,  # type: ignore[assignment]
+    elasticity: Annotated[
+        float | None, Option(help="One that you know, such as -2. [default: estimated]")
+    ] = None,
 ) -> None:
     """Turn a sales history into an instance for each series. Needs the fit extra.
 
@@ -115,6 +117,7 @@ def command(
                 rivals=rivals,
                 rivals_by=rivals_by,
                 market_share=market_share,
+                elasticity=elasticity,
             )
             paths = fit.save(out)
         if as_json:
@@ -132,6 +135,7 @@ def _keeping_flags(context: Context) -> Iterator[None]:
 
     # isort: split
     from calendar_env.files.sales.advice import AdvisedError, flags
+    from calendar_env.support.commands import command_line
 
     try:
         yield
@@ -142,7 +146,7 @@ def _keeping_flags(context: Context) -> Iterator[None]:
             for key, value in context.params.items()
             if key not in reading and context.get_parameter_source(key).name != "DEFAULT"  # type: ignore[union-attr]
         }
-        error.commands = [f"{each} {shlex.join(flags(given))}".strip() for each in error.commands]
+        error.commands = [f"{each} {command_line(flags(given))}".strip() for each in error.commands]
         raise
 
 
@@ -168,6 +172,7 @@ def _document(fit: "Fit", paths: dict[str, Path]) -> dict[str, Any]:
 
 def _print(fit: "Fit", paths: dict[str, Path]) -> None:
     from calendar_env.problem.shops import RIVALS_SEEN
+    from calendar_env.support.commands import command_line
     from calendar_zoo.plans.text import stock_text
 
     first = [note for note in fit.notes if note.startswith(RIVALS_SEEN)]
@@ -217,4 +222,4 @@ def _print(fit: "Fit", paths: dict[str, Path]) -> None:
     folder = next(iter(paths.values())).parent
     terminal.say(f"Next: fill in {folder / 'items.csv'}, and run")
     words = ["calendar-env", "plan", folder, "--items", folder / "items.csv", "--out", "plan.xlsx"]
-    terminal.say(shlex.join(map(str, words)))
+    terminal.say(command_line(words))

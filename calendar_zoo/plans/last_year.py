@@ -15,8 +15,10 @@ from calendar_env.problem.instance import Instance, Phase
 from calendar_env.problem.rules.book import as_choices, rulebook
 from calendar_env.problem.shops import at_prices, listed
 from calendar_env.support.arrays import Bools, Floats, share
+from calendar_zoo.plans.flat_items import flat_items
 
 WIDENING = 1.2  # a few dozen refits of one history scatter less than new histories would
+AT_EDGE = 0.9  # the share of periods at one end of the ladder that is worth a note
 FORM_DOUBT = 0.07  # of the gain, for what no refit shows: the truth is not of the fitted form
 
 
@@ -174,6 +176,10 @@ def last_year(instance: Instance, calendar: Calendar, revenue: float) -> LastYea
         own[-periods:] if len(own := item.past_units or ()) >= periods else [np.nan] * periods
         for item in items
     ]
+    real_margins, planned = prices - [item.cost for item in items], plan_prices(instance, calendar)
+    real_prices = prices
+    # A flat item counts at the plan's prices on both sides, so that no gain rests on its curve.
+    prices = np.where(flat_items(instance) & ~np.isnan(planned), planned, prices)
     margins, entries = prices - [item.cost for item in items], curves.at(prices)
     means = curves.means(entries)
     units, profit = means.sum(axis=0), (means * margins).sum(axis=0)
@@ -182,25 +188,39 @@ def last_year(instance: Instance, calendar: Calendar, revenue: float) -> LastYea
             outcome = expected_outcome(*curves.alone(entries, means, number, prices[:, number]))
             units[number], profit[number] = outcome.sell_through[0] * item.stock, outcome.revenue
     spread = None
-    if profit.sum() > 0:
-        paths = [plan_prices(instance, calendar), prices]
+    if np.array_equal(planned, prices):  # the same calendar, which two valuations might round apart
+        profit *= revenue / profit.sum() if profit.sum() else 1
+    elif profit.sum() > 0:
+        paths = [planned, prices]
         spread = _gain_range(instance, curves, paths, float(revenue / profit.sum() - 1))
     real = np.transpose(sold)
-    return LastYear(prices, units, profit, real.sum(axis=0), (real * margins).sum(axis=0), spread)
+    real_profit = (real * real_margins).sum(axis=0)
+    return LastYear(real_prices, units, profit, real.sum(axis=0), real_profit, spread)
 
 
 def notes_on_prices(instance: Instance, calendar: Calendar, before: LastYear) -> list[str]:
-    """Where the plan goes beyond what last year tried."""
-    prices = plan_prices(instance, calendar)
+    """Where the plan goes beyond what last year tried, or what the history can show."""
+    prices, flat = plan_prices(instance, calendar), flat_items(instance)
+    is_kept = np.isclose(prices, before.prices, rtol=1e-5).all(axis=0)
+    top, bottom = np.array([(max(item.prices), min(item.prices)) for item in instance.items]).T
+    has_choice = ~flat & (top > bottom)
+    no_fall = "the history does not show that demand falls with price"
     cases = {
-        "some prices are outside last year's, and are marked": untried(prices, before.prices),
+        f"kept at last year's prices, with no gain claimed, as {no_fall}": flat & is_kept,
+        f"no gain is claimed, as {no_fall}; last year's prices are counted as the plan's": flat
+        & ~is_kept,
+        "the plan sits at the top price of the ladder, and the history cannot show whether the "
+        "best price is beyond that edge": has_choice & ((prices == top).mean(axis=0) >= AT_EDGE),
+        "the plan sits at the lowest price of the ladder, and the history cannot show whether the "
+        "best price is beyond that edge": has_choice & ((prices == bottom).mean(axis=0) >= AT_EDGE),
+        "some prices are outside last year's, and are marked": untried(prices, before.prices).any(
+            0
+        ),
         "taken off sale in some periods; the rule always_offered would keep it on": np.isnan(
             prices
-        ),
+        ).any(axis=0),
     }
     names = np.array([item.name for item in instance.items], dtype=object)
     return [
-        f"{listed(names[flags.any(axis=0)].tolist())}: {what}"
-        for what, flags in cases.items()
-        if flags.any()
+        f"{listed(names[flags].tolist())}: {what}" for what, flags in cases.items() if flags.any()
     ]

@@ -21,6 +21,12 @@ from calendar_env.support.plotting import PICTURE_ENDINGS, amount, drawing, prin
 from calendar_env.support.saving import PathLike, write_atomically
 from calendar_env.support.stages import stage
 from calendar_zoo.plans.figures import calendar_height, draw_calendar, draw_stock
+from calendar_zoo.plans.flat_items import (
+    flat_items,
+    kept_calendar,
+    with_flat_items_from,
+    with_flat_items_locked,
+)
 from calendar_zoo.plans.last_year import last_year, notes_on_prices
 from calendar_zoo.plans.outlook import forecast_range, outlook, revenue_beside
 from calendar_zoo.plans.record import PlanRecord
@@ -124,8 +130,18 @@ def plan(
     instance = what_remains(instance, from_period, so_far)
     report = progress or (lambda done, total: None)
 
-    made = _static_policy(instance, policy, seed, options)
-    calendar = checked_calendar(instance, made.calendar)
+    # A calendar from a file, or from the user's own code, is valued as it is.
+    keeps_flat = split_options(str(policy))[0] in POLICIES and flat_items(instance).any()
+    kept = kept_calendar(instance) if keeps_flat else None
+
+    def to_plan(season: Instance) -> Instance:
+        return season if kept is None else with_flat_items_locked(season, kept)
+
+    def as_planned(calendar: Calendar) -> Calendar:
+        return calendar if kept is None else with_flat_items_from(instance, calendar, kept)
+
+    made = _static_policy(to_plan(instance), policy, seed, options)
+    calendar = as_planned(checked_calendar(instance, made.calendar))
     report(1, STAGES)
 
     stage("Working out what the calendar earns")
@@ -141,17 +157,18 @@ def plan(
 
     rules_cost = None
     if instance.has_rules and split_options(str(policy))[0] == "optimized":
-        unruled = make_policy(policy, without_rules(instance), **options).calendar
+        unruled = make_policy(policy, to_plan(without_rules(instance)), **options).calendar
         earned = revenue_beside(instance, calendar, ahead, unruled, seed)
         rules_cost = max(earned - ahead.revenue, 0.0)
     stage("Proving a bound")
     proved = None
     with contextlib.suppress(InputError):  # nothing keeps the rules, as `broken_rules` will show
-        proved = rules_bound(instance, BOUND_SECONDS) if instance.has_rules else None
+        proved = rules_bound(to_plan(instance), BOUND_SECONDS) if instance.has_rules else None
     report(4, STAGES)
 
     stage("Finding the best fixed prices")
     fixed = _fixed_prices(instance)
+    fixed = fixed and with_flat_items_from(instance, fixed, calendar)  # no gain may rest on those
     fixed_revenue = revenue_beside(instance, calendar, ahead, fixed, seed) if fixed else None
     stage("Setting it beside last year")
     before = last_year(instance, calendar, ahead.revenue)
@@ -170,8 +187,10 @@ def plan(
         revenue_range=(low, high),
         lp_bound=solution.bound,
         lp_gap=solution.gap,
-        guarantee=getattr(made, "guarantee", None),
-        guarantee_reason=getattr(made, "guarantee_reason", "the policy reports none"),
+        guarantee=None if keeps_flat else getattr(made, "guarantee", None),
+        guarantee_reason="the theorems allow for no prices that are kept"
+        if keeps_flat
+        else getattr(made, "guarantee_reason", "the policy reports none"),
         bid_prices=solution.bid_prices,
         sell_through=ahead.sell_through,
         sellout_chance=ahead.sellout_chance,
