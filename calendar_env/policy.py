@@ -60,13 +60,23 @@ class Policy:
         self.instance: Instance = load_instance(instance)
 
     def offer(self, stock: Floats, period: int) -> Iterable[int]:
-        """The product numbers to offer, given each item's stock. Periods count from 0."""
+        """The product numbers to offer, given the stock left. Periods count from 0.
+
+        On a network `stock` goes by resource: `sellable_stock` gives it by item.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define offer or offers")
 
     def offers(self, stock: Floats, period: int) -> Bools:
         """A row of product flags for each row of `stock`. Every row must be a legal offer."""
         family = self.instance.family
         return family.masks([family.checked(self.offer(row, period)) for row in stock])
+
+    def sellable_stock(self, stock: Floats) -> Floats:
+        """How many units of each item could be sold from `stock`, if nothing else were.
+
+        On a network that is what the item's scarcest resource allows. Elsewhere it is `stock`.
+        """
+        return self.instance.sellable_stock(stock)
 
     def begin(self, keys: Keys) -> None:
         """Called before a batch of episodes, with a random 64-bit key for each."""

@@ -43,7 +43,12 @@ def _actions(instance: Instance, space: Any) -> Actions:
         actions = make_actions(instance, KINDS.get(type(space).__name__, "auto"))
         if actions.space == space:
             return actions
-    raise NotApplicableError(f"policy: its action space, {space}, is not one of {instance.name!r}")
+    advice = ""
+    if type(space).__name__ == "Box":
+        advice = "; for prices from -1 to 1, train with ContinuousPrices(env, scaled=True) alone"
+    raise NotApplicableError(
+        f"policy: its action space, {space}, is not one of {instance.name!r}{advice}"
+    )
 
 
 def _parameters(function: Any) -> set[str]:
@@ -84,6 +89,7 @@ class ModelPlayer:
                 model.use_actions(self.actions.kind)
         self.mode, self.hold = setup.observation or "stock", setup.hold or 1
         self.frames, self._scaler = setup.frames or 1, setup.scaler
+        self.padding = setup.padding
         self.enforce_rules = bool(setup.enforce_rules)
         self.width = observation_space(instance, self.mode, 1, self.new_guard()).shape[0]
         self._scaled_width = len(self._scaler.obs_rms.mean) if self._scales() else 0
@@ -164,6 +170,8 @@ class _Episodes:
                 seen = guard.shown(seen)
             seen = player.scaled(seen)
             if player.frames > 1:
+                if self._wished is None and player.padding == "reset":
+                    self._stack = np.tile(seen, player.frames)
                 self._stack = np.hstack([self._stack[:, player.width :], seen])
                 seen = player.scaled(self._stack)
             masks, first = partial(self._masks, market), self._wished is None

@@ -23,6 +23,7 @@ HARMLESS = {
     "ContinuousPrices",  # its action space records how to play it
 }
 ROUNDING = 1e-5
+PADDINGS = ["zero", "reset"]  # zeros, as in `VecFrameStack`; or the first observation
 
 
 class Setup(NamedTuple):
@@ -33,6 +34,7 @@ class Setup(NamedTuple):
     frames: int | None = None  # of a `VecFrameStack`
     scaler: Any = None  # a `VecNormalize`, or False if there was none
     enforce_rules: bool | None = None
+    padding: str | None = None  # what stands for the frames before the first: one of PADDINGS
 
     def filled_from(self, other: "Setup") -> "Setup":
         known = {key: value for key, value in self._asdict().items() if value is not None}
@@ -65,15 +67,18 @@ def _from_env(env: Any, assumed: list[str]) -> Setup:
         names += re.findall(r"<(\w+)(?=<)", inner.env_method("__str__", indices=0)[0])
     unknown = [name for name in names if name not in HARMLESS and name != "CalendarEnv"]
     if changed and (unknown or "ContinuousPrices" not in names):
+        advice = "give a function of the env's own observation that does the same"
+        if "ContinuousPrices" in names and {"RescaleAction", "ClipAction"} & set(unknown):
+            advice = "train with ContinuousPrices(env, scaled=True) alone, which scales and clips"
         raise _refusal(
             f"it was trained behind {', '.join(unknown)}, which changes its observations or "
-            "actions; give a function of the env's own observation that does the same"
+            f"actions; {advice}"
         )
     if unknown:
         assumed.append(f"{', '.join(unknown)} changed nothing in training")
     own = recorded_in(inner.observation_space)
     scaler = scalers[0] if scalers else False
-    return Setup(frames=stacks[0] if stacks else 1, scaler=scaler, **own)
+    return Setup(frames=stacks[0] if stacks else 1, scaler=scaler, padding="zero", **own)
 
 
 def _could_be(instance: Instance, seen: Any, mode: str, frames: int) -> bool:
@@ -130,7 +135,7 @@ def _layout(instance: Instance, model: Any, known: Setup, assumed: list[str]) ->
         if known.observation in (None, mode) and known.frames in (None, size // own)
     ]
     seen = getattr(model, "_last_original_obs" if known.scaler else "_last_obs", None)
-    if known.observation is None and known.frames is None:
+    if known.observation is None and known.frames is None and known.padding != "reset":
         if seen is not None and np.shape(seen)[1:] == (size,):
             fitting = [each for each in fitting if _could_be(instance, seen, *each)]
         else:  # a stack of times fits any size, and is seldom meant
@@ -181,8 +186,8 @@ def training_setup(instance: Instance, model: Any) -> tuple[Setup, str | None]:
         known = known.filled_from(_from_env(model.env, assumed))
     elif not ours:
         known = known.filled_from(Setup(hold=getattr(model, "hold", None), scaler=False))
-    if own := recorded_in(space):
-        known = known.filled_from(Setup(frames=1, **own))
+    if recorded := recorded_in(space):
+        known = known.filled_from(Setup(frames=1, **recorded))
     low, high = getattr(space, "low", 0), getattr(space, "high", 1)
     if np.any(low != 0) or np.any(high != 1):
         if ours:
@@ -200,5 +205,16 @@ def training_setup(instance: Instance, model: Any) -> tuple[Setup, str | None]:
         )
         known = known._replace(hold=hold)
         assumed.append(f"its hold was {hold}")
-    setup = Setup(mode, int(known.hold or 1), frames, known.scaler or False, known.enforce_rules)
+    if frames > 1 and known.padding is None:
+        assumed.append(
+            "its first stacks were padded with zeros, as by VecFrameStack "
+            "(for Gymnasium's FrameStackObservation give padding=reset)"
+        )
+    setup = known._replace(
+        observation=mode,
+        hold=int(known.hold or 1),
+        frames=frames,
+        scaler=known.scaler or False,
+        padding=known.padding or "zero",
+    )
     return setup, "it was assumed that " + ", and that ".join(assumed) if assumed else None

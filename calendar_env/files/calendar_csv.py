@@ -15,6 +15,7 @@ from calendar_env.files.text import (
     from_text_cell,
     half_width,
     with_decimal_mark,
+    writable_in_workbook,
 )
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance, Item
@@ -93,13 +94,21 @@ def _check_version(header: list[str], rows: list[Row], instance: Instance, newes
             check_format(cell if number is None else number, newest)
 
 
+def _as_in_a_workbook(name: str) -> str:
+    return folded(writable_in_workbook(name))
+
+
 def _columns(instance: Instance, header: list[str], rows: list[Row]) -> tuple[int, list[int]]:
     own = [_own_column(instance, header, name) for name in OWN_COLUMNS]
     if own[0] is None:
         raise InputError("has no column named 'period'")
     free = {index: cell for index, cell in enumerate(header) if index not in own}
     columns: dict[str, int] = {}
-    for spelling in (str, folded):  # exact names first, as two items may differ only in case
+    for spelling in (
+        str,
+        folded,
+        _as_in_a_workbook,
+    ):  # exact names first, as two items may differ only in case
         places = {spelling(cell): index for index, cell in reversed(free.items())}
         for item in instance.items:
             if item.name not in columns and spelling(item.name) in places:

@@ -54,11 +54,14 @@ def load_calendar(instance: Source, path: PathLike) -> Calendar:
     """Read a calendar for `instance` from JSON, or from CSV or xlsx as any spreadsheet saves it.
 
     A plan for the rest of a season holds the periods already played too, so it fits the whole.
+    A whole season's calendar fits the rest of a season too.
     """
     instance = load_instance(instance)
     stored = _read(instance, path)
-    if stored.played and len(stored.offers) - stored.played == instance.periods:
-        stored = stored.still_to_play()
+    played = len(stored.offers) - instance.periods
+    is_whole_season = played == instance.played and not stored.start
+    if played > 0 and (played == stored.played or is_whole_season):
+        stored = stored._replace(played=played).still_to_play()
     with inside(path):
         # The rest of a season may be numbered from 1, or as in the whole.
         first = 0 if _is_json(path) or stored.start == instance.played else stored.start

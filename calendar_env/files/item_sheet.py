@@ -10,7 +10,7 @@ from typing import Any
 
 from calendar_env.files.sales.numbers import UNREADABLE, decimal_mark, parse_numbers, shown_mark
 from calendar_env.files.tables import Table, read_table
-from calendar_env.files.text import folded, from_text_cell, write_csv
+from calendar_env.files.text import folded, from_text_cell, writable_in_workbook, write_csv
 from calendar_env.problem.instance import ASSUMED_STOCK, Instance, Item, without_rules
 from calendar_env.problem.rules.keys import Rules
 from calendar_env.problem.shops import NO_COST, listed, with_ladders
@@ -90,7 +90,8 @@ def _keys(header: list[str]) -> tuple[dict[str, int], list[str]]:
 
 def _read(instance: Instance, table: Table) -> tuple[dict[str, dict[str, Any]], list[str]]:
     (places, unknown), names = _keys(table.header), [item.name for item in instance.items]
-    spelt = {folded(name): name for name in names} | {name: name for name in names}
+    spelt = {folded(writable_in_workbook(name)): name for name in names}
+    spelt |= {folded(name): name for name in names} | {name: name for name in names}
     parts = {
         key: [
             part

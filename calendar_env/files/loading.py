@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from calendar_env.files.instances import as_shop, instances_in, read_instance
+from calendar_env.files.item_sheet import SHEET_NAME
 from calendar_env.problem.families import MOST_MEMBERS, check_members
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.schema import fingerprint, instance_from_dict
@@ -31,7 +32,7 @@ def load_instance(source: Source) -> Instance:
     """An instance from a TOML or JSON path, a scenario's name, or a dict in the file format.
 
     Topaloglu's airline text files are read too. A folder gives one instance with the items of all
-    those in it.
+    those in it. A file or a folder of instances wins over a scenario of the same name.
 
     >>> load_instance("high_to_low").periods
     2
@@ -58,7 +59,15 @@ def _means_a_file(source: str) -> bool:
     if path.suffix.lower() in (".toml", ".json", ".txt") or len(path.parts) > 1:
         return True
     # `os.path.isfile` is False where `Path.is_file` would raise, as for a very long name.
-    return os.path.isfile(path)  # noqa: PTH113
+    return os.path.isfile(path) or _holds_instances(source)  # noqa: PTH113
+
+
+def _holds_instances(source: str) -> bool:
+    """Such a folder is meant before a scenario of its name, as a file is."""
+    try:
+        return os.path.isdir(source) and bool(instances_in(source))  # noqa: PTH112
+    except InputError:
+        return source.startswith(".") or (Path(source) / SHEET_NAME).exists()
 
 
 Family = Source | Iterable[Source]

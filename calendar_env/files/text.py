@@ -130,6 +130,11 @@ def from_text_cell(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and as_text_cell(cell[1:]) == cell else cell
 
 
+def writable_in_workbook(text: str) -> str:
+    """An xlsx file cannot hold control characters, so each becomes a space."""
+    return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", " ", text)
+
+
 def write_csv(path: PathLike, rows: Iterable[Iterable[object]]) -> None:
     text = io.StringIO()
     csv.writer(text).writerows([as_text_cell(cell) for cell in row] for row in rows)

@@ -144,11 +144,16 @@ class Instance(Record):
     @cached_property
     def most_sales(self) -> Floats:
         """How much of each item could be sold, were nothing else."""
-        return self.uses.sellable(self.stock) if self.is_network else self.stock
+        return self.sellable_stock(self.stock)
+
+    def sellable_stock(self, stock: Floats) -> Floats:
+        """From the stock of each resource, along the last axis, to the units of each item."""
+        stock = np.asarray(stock, dtype=float)
+        return self.uses.sellable(stock) if self.is_network else stock
 
     def can_sell(self, stock: Floats) -> Bools:
         """From the stock of each resource, along the last axis, to a flag for each item."""
-        return (self.uses.sellable(stock) if self.is_network else stock) > 0
+        return self.sellable_stock(stock) > 0
 
     def by_resource(self, per_product: Floats) -> Floats:
         """What these units of each product take of each resource, along the last axis."""

@@ -25,4 +25,7 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise OSError(error.errno, f"cannot be written: {error.strerror}", str(path)) from None
+        reason = f"cannot be written: {error.strerror}"
+        if isinstance(error, PermissionError) and os.path.isfile(target):  # noqa: PTH113
+            reason += "; if it is open in another program, such as Excel, close it"
+        raise OSError(error.errno, reason, str(path)) from None

@@ -101,14 +101,21 @@ def check_endings(option: str, paths: Iterable[Path], endings: list[str]) -> Non
 
 @contextmanager
 def then_saving(save: Callable[[Path], None], paths: list[Path]) -> Iterator[None]:
-    """Print, then save. A closed pipe costs no file, and a full disk costs no output."""
+    """Print, then save. A closed pipe costs no file, and a refused file costs no other output."""
     try:
         yield
     finally:
+        errors: dict[Path, OSError | ValueError] = {}
         for path in paths:
-            save(path)
+            try:
+                save(path)
+            except (OSError, ValueError) as error:
+                errors[path] = error
         for path in paths:
-            say(f"Saved {path}", error=True)
+            if path not in errors:
+                say(f"Saved {path}", error=True)
+        if errors:
+            raise ValueError("; ".join(map(_explained, errors.values())))
 
 
 def print_json(document: dict[str, Any]) -> None:

@@ -1,19 +1,19 @@
 """Rows as the cells of a sheet. Users' text stays text."""
 
 import datetime
-import re
 from collections.abc import Iterable
 from typing import Any
 
+from calendar_env.files.text import writable_in_workbook
+
 MONEY, UNITS, SHARE = "#,##0.00", "#,##0.0", "0.0%"
 HEADER_FILL = "DDE6F0"
-_UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def put(page: Any, line: int, column: int, value: Any, form: str = "General") -> Any:
     cell = page.cell(line, column)
     if isinstance(value, str):
-        cell.value, cell.data_type = _UNWRITABLE.sub(" ", value), "s"  # never a formula
+        cell.value, cell.data_type = writable_in_workbook(value), "s"  # never a formula
         cell.quotePrefix = value.startswith(("=", "+", "-", "@"))
     elif value is not None and value == value:
         cell.value = value

@@ -20,8 +20,9 @@ class Mine(Policy):
         """Name one product, which is an item at a price, for each item."""
         instance = self.instance
         time_left = 1 - period / instance.periods
+        now, at_start = self.sellable_stock(stock), self.sellable_stock(instance.stock)
         for number, item in enumerate(instance.items):
-            stock_left = stock[number] / max(instance.stock[number], 1)
+            stock_left = now[number] / max(at_start[number], 1)
             behind = stock_left / time_left - 1  # above 0 if it is selling too slowly
             prices = sorted(item.prices, reverse=True)
             rung = round((len(prices) - 1) / 2 + self.boldness * behind)

@@ -31,7 +31,9 @@ def milp_bound(
         return 0.0, offer
     with PYOMO:
         model = _best_offer_model(instance, tastes, {j: margins[j] / scale for j in useful})
-    highs, column_of = load(model, time_limit=seconds, mip_rel_gap=1e-9, mip_abs_gap=1e-11)
+    # Presolve has cut off the best offer where weights span many orders of magnitude.
+    tolerances = {"mip_rel_gap": 1e-9, "mip_abs_gap": 1e-11}
+    highs, column_of = load(model, time_limit=seconds, presolve="off", **tolerances)
     run(highs)
     status, bound = highs.getModelStatus(), -highs.getInfo().mip_dual_bound * scale
     if status != highspy.HighsModelStatus.kOptimal:

@@ -1,12 +1,13 @@
 """Stable-Baselines3 with our envs, and users' own models."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from helpers import each_action_space, invoke, json_of, play
 
 import calendar_env as ce
 from baselines import make_sb3_env
-from calendar_zoo import make_policy
+from calendar_zoo import benchmark, make_policy
 
 sb3 = pytest.importorskip("stable_baselines3")
 
@@ -208,3 +209,28 @@ def test_a_wrong_hyperparameter_is_refused_and_leaves_nothing(name, tmp_path):
     result = invoke("train", name, "two_prices", "--steps", 500, "--out", tmp_path / "a.zip")
     assert (result.exit_code, list(tmp_path.iterdir())) == (2, [])
     assert name.split(":")[1].split("=")[0] in result.stderr
+
+
+def test_stacks_are_padded_as_the_option_says(tmp_path):
+    from gymnasium.wrappers import FlattenObservation, FrameStackObservation
+    from stable_baselines3 import PPO
+
+    env = FlattenObservation(
+        FrameStackObservation(gym.make("CalendarEnv-v0", instance="markdown"), 2)
+    )
+    model = PPO("MlpPolicy", env, seed=1)
+    model.policy.action_net.weight.data *= 300  # so that what it sees decides
+    model.save(tmp_path / "model.zip")
+    truth = play(env, lambda seen, _: model.predict(seen, deterministic=True)[0], 20).mean()
+    names = [f"sb3:{tmp_path / 'model.zip'}:frames=2{option}" for option in (":padding=reset", "")]
+    results = benchmark("markdown", names, 20, sampled=True)
+    assert results.rows[0].revenue == pytest.approx(truth) != results.rows[1].revenue
+    assert sum("padded with zeros" in note for note in results.instances[0].notes) == 1
+
+
+def test_rescaled_prices_are_advised_to_use_scaled():
+    from stable_baselines3 import PPO
+
+    prices = ce.ContinuousPrices(gym.make("CalendarEnv-v0", instance="markdown"))
+    with pytest.raises(ce.InputError, match="scaled=True"):
+        ce.evaluate("markdown", PPO("MlpPolicy", gym.wrappers.RescaleAction(prices, -1, 1)), 2)

@@ -1,8 +1,10 @@
 import csv
+import dataclasses
 import json
 import os
 import subprocess
 from importlib.metadata import version
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -239,3 +241,44 @@ def test_the_stock_sweep(tmp_path):
     assert json.loads(result.stdout)["ratios"]["stationary"]["dp"][1] == pytest.approx(22 / 22.5)
     assert "stationary,dp,2.0,0.97777" in files[0].read_text()
     assert "Share of the LP bound" in files[1].read_text()
+
+
+def test_a_locked_file_costs_no_other(tmp_path, monkeypatch):
+    pytest.importorskip("openpyxl")
+    locked, rename = tmp_path / "plan.xlsx", Path.replace
+    locked.write_text("open in a spreadsheet")
+
+    def refuse(draft, target):
+        if target == locked:
+            raise PermissionError(13, "Permission denied")
+        return rename(draft, target)
+
+    monkeypatch.setattr(Path, "replace", refuse)
+    result = invoke("plan", "two_prices", "--out", locked, "--out", tmp_path / "plan.csv")
+    assert result.exit_code == 2 and "close it" in result.stderr
+    assert len(ce.load_calendar("two_prices", tmp_path / "plan.csv")) == 3
+
+
+@pytest.mark.parametrize("ending", ["csv", "json"])
+def test_a_whole_seasons_calendar_fits_the_rest(tmp_path, ending):
+    whole = [(period // 3,) for period in range(12)]
+    ce.save_calendar("markdown", whole, path := tmp_path / f"whole.{ending}")
+    assert plan("markdown", path, from_period=5).calendar == tuple(whole[4:])
+
+
+def test_a_workbook_with_odd_names_is_read_back(tmp_path):
+    pytest.importorskip("openpyxl")
+    made = plan(CASES / "numbers" / "odd_names.toml")
+    made.save(tmp_path / "plan.xlsx")
+    assert ce.load_calendar(made.instance, tmp_path / "plan.xlsx") == made.calendar
+
+
+def test_the_starter_policy_goes_by_item_on_a_network():
+    from calendar_zoo.starters.mine import Mine
+
+    nights = ce.load_instance(CASES / "numbers" / "two_nights.toml")
+    swapped = dataclasses.replace(nights, resources=nights.resources[::-1])
+    earned = [ce.evaluate(each, Mine(each), 5).mean for each in (nights, swapped)]
+    assert earned[0] == earned[1]
+    assert Mine(nights).sellable_stock(nights.stock).tolist() == [10, 400]
+    assert ce.evaluate("hotel", Mine("hotel"), 1).mean > 0

@@ -37,6 +37,21 @@ def test_the_papers_tables():
     assert (np.reshape(ours, (3, 20)).mean(axis=1) >= 0).all()
 
 
+def test_the_large_gap_table_has_twenty_periods():
+    from calendar_zoo.benchmarks.suites import SUITES
+
+    names = SUITES["large-gap"].instances
+    assert names == SUITES["paper"].instances[40:]
+    for name, published in zip(names, table("published")[40:], strict=True):
+        instance = ce.load_instance(name)
+        assert [phase.periods for phase in instance.phases] == [12, 8]
+        for key, build in [("myopic", baselines.Myopic), ("rst17", baselines.LinearValues)]:
+            share = ce.expected_revenue(instance, build(instance)) / policies.lp_bound(instance)
+            assert 100 * share == pytest.approx(float(published[key]), abs=0.45)
+    assert [phase.periods for phase in ce.load_instance("large-gap-1-5-0.8").phases] == [31, 21]
+    assert ce.load_instance("stationary-1-5-0.8:periods=7").periods == 7
+
+
 @each_finite_kind
 @pytest.mark.parametrize("method", ["auto", "generate"])
 def test_the_lp_matches_one_written_period_by_period(kind, method):
@@ -171,3 +186,10 @@ def test_without_substitutability_the_papers_lp_can_be_beaten_and_we_say_so():
     assert (policies.lp_bound(instance), BruteForce(instance).optimum()) == pytest.approx((11, 21))
     assert "not substitutable" in bound_caveat(instance)
     assert bound_caveat(ce.load_instance("three_fares")) is None
+
+
+def test_the_milp_bound_holds_where_weights_span_many_magnitudes():
+    instance = ce.load_instance(CASES / "numbers" / "extreme_mixture.json")
+    best = (instance.phases[0].demand.mean(instance.family.listed_masks) @ instance.worths).max()
+    assert best == pytest.approx(210.05, abs=0.01)
+    assert milp_bound(instance, 0, instance.worths, 30)[0] == pytest.approx(best, rel=1e-5)
