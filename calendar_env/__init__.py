@@ -1,17 +1,18 @@
 """The problem: instances, demand, the Gymnasium envs and evaluation."""
 
 from calendar_env import scenarios
-from calendar_env.continuous import ContinuousPrices, VectorContinuousPrices
-from calendar_env.env import CalendarEnv
+from calendar_env.env.continuous import ContinuousPrices, VectorContinuousPrices
+from calendar_env.env.single import CalendarEnv
+from calendar_env.env.vector import CalendarVectorEnv
 from calendar_env.evaluation.expectation import Expectation, expected_outcome, expected_revenue
-from calendar_env.evaluation.expecting import expects
 from calendar_env.evaluation.rules import check_rules
 from calendar_env.evaluation.sampling import Evaluation, evaluate
 from calendar_env.files.calendars import load_calendar, save_calendar
 from calendar_env.files.instances import save_instance
 from calendar_env.files.loading import load_instance, load_members, misforecast
-from calendar_env.period_sales import PeriodSales
+from calendar_env.models.expecting import expects
 from calendar_env.policy import Policy, StaticPolicy
+from calendar_env.policy.period_sales import PeriodSales
 from calendar_env.problem.demand.base import Demand, Outcomes
 from calendar_env.problem.demand.choice import CustomerDemand, Segment, ShareDemand
 from calendar_env.problem.demand.crowd import CrowdDemand
@@ -28,7 +29,6 @@ from calendar_env.problem.rules.check import BrokenRule
 from calendar_env.problem.rules.keys import Lock, Rules
 from calendar_env.problem.schema import instance_to_dict
 from calendar_env.support.errors import InputError, NotApplicableError, TooLargeError
-from calendar_env.vector import CalendarVectorEnv
 
 __all__ = [
     "BrokenRule",

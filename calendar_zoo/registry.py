@@ -11,9 +11,9 @@ import baselines
 import policies
 from baselines.rl.agent_files import agent_file
 from baselines.rl.archives import load_sb3_model
-from calendar_env.evaluation.models import ModelPlayer
 from calendar_env.files.calendars import load_calendar
 from calendar_env.files.loading import Source, load_instance
+from calendar_env.models.player import ModelPlayer
 from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.problem.instance import Instance
 from calendar_env.support.errors import InputError, suggestion

@@ -11,11 +11,18 @@ import numpy as np
 from scipy import sparse
 
 from calendar_env.evaluation.engine.grid import Grid
+from calendar_env.evaluation.engine.moves import (
+    Moves,
+    Stencil,
+    locate,
+    make_stencil,
+    row_gain,
+    sold_out_bits,
+)
 from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Bools, Floats, Ints, distinct_rows
 from calendar_env.support.compiling import inlined, vectorized
 from policies.guarantees.premises import has_unit_demand
-from policies.values.moves import Moves, Stencil, locate, make_stencil, row_gain, sold_out_bits
 
 BLOCK = 512  # states
 TERMS = 3  # moves added up in one pass over a block

@@ -3,12 +3,12 @@
 import numpy as np
 
 from baselines.dp.bellman import offered_items
-from calendar_env.dynamics import sell
 from calendar_env.evaluation.engine.grid import Grid
+from calendar_env.evaluation.engine.moves import Moves
+from calendar_env.market.dynamics import sell
 from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Bools, Floats, Ints, distinct_rows, first_best
 from calendar_env.support.compiling import compiled
-from policies.values.moves import Moves
 
 SCORES_AT_ONCE = 1_000_000
 

@@ -5,9 +5,9 @@ import numpy as np
 from baselines.dp.bellman import BellmanStep
 from baselines.dp.greedy import JointGreedy
 from calendar_env.evaluation.engine.grid import Grid
+from calendar_env.evaluation.engine.moves import Moves
 from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Bools, Floats, Ints
-from policies.values.moves import Moves
 
 
 class JointValue:

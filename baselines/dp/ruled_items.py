@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calendar_env.actions import trimmed_offers
 from calendar_env.evaluation.engine import kernels
 from calendar_env.evaluation.engine.grid import Grid
 from calendar_env.evaluation.engine.kernels import MOST_DIRECT_TAPS, Kernel
@@ -14,6 +13,7 @@ from calendar_env.problem.demand.quantities import FiniteQuantity
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.automata import CLOSED, automata
 from calendar_env.problem.rules.book import choice_numbers
+from calendar_env.spaces.actions import trimmed_offers
 from calendar_env.support.arrays import Bools, Floats, Ints, first_best
 from calendar_env.support.compiling import vectorized
 

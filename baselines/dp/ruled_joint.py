@@ -7,6 +7,7 @@ import numpy as np
 from baselines.dp.counts import place_of
 from baselines.dp.network import state_numbers
 from baselines.dp.sizing import MOST_BYTES, MOST_WORK, Sizing, refusal
+from calendar_env.evaluation.engine.joint_grid import JointRecursion
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.automata import CLOSED, automata
@@ -14,7 +15,6 @@ from calendar_env.problem.rules.book import as_choices
 from calendar_env.problem.rules.feasibility import fits_together
 from calendar_env.problem.rules.guard import listed_choices
 from calendar_env.support.arrays import TIE, Bools, Floats, Ints, distinct_rows
-from policies.values.joint import JointRecursion
 
 State = tuple[int, ...]  # of each item's rules
 WORK_PER_CALL = 2e5  # what Python spends on a step, in arithmetic operations

@@ -8,16 +8,16 @@ import numpy as np
 from baselines.dp.counts import step_seconds
 from baselines.dp.network import step_work
 from baselines.dp.ruled_items import values_per_level
+from calendar_env.evaluation.engine.choosing import most_whole_units
 from calendar_env.evaluation.engine.grid import MOST_UNITS, Grid
 from calendar_env.evaluation.engine.joint_counts import JointCounts, joint_counts
 from calendar_env.evaluation.engine.lattice import any_depletions, in_single_lots
+from calendar_env.evaluation.engine.moves import Moves, find_moves
 from calendar_env.evaluation.engine.network import NetworkStates, network_states
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.automata import automata
 from calendar_env.support.errors import TooLargeError, whole_number
 from policies.offers.by_item import own_offers
-from policies.values.moves import Moves, find_moves
-from policies.values.recursions import most_whole_units
 
 MOST_BYTES = 1.5 * 2**30  # of values, 8 bytes for each state and period
 MOST_WORK = 1e12  # arithmetic operations; some minutes

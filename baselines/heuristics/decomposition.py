@@ -7,6 +7,7 @@ import numpy as np
 from baselines.heuristics.look_ahead import ItemGreedy
 from baselines.heuristics.under_rules import ruled_values
 from baselines.networks.unit_values import best_over_values, decomposed_values
+from calendar_env.evaluation.engine.choosing import item_recursion
 from calendar_env.evaluation.engine.recursion import ItemMenu
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy
@@ -18,7 +19,6 @@ from policies.lp.solution import bid_margins, solve_lp
 from policies.offers.best import best_offers, listed_means
 from policies.values.backward import BackwardValues
 from policies.values.margins import ProductMargins
-from policies.values.recursions import item_recursion
 
 MOST_WORK = 5e8  # levels times products times periods, past which the grid is coarse
 

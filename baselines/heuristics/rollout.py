@@ -11,7 +11,9 @@ from baselines.dp.ruled_joint import RuledJointProgram
 from baselines.dp.sizing import size_up
 from baselines.heuristics.look_ahead import ItemGreedy
 from baselines.heuristics.under_rules import NearCalendar
+from calendar_env.evaluation.engine.choosing import item_recursion, recursion_for
 from calendar_env.evaluation.engine.joint_counts import JointCounts, joint_counts
+from calendar_env.evaluation.engine.joint_grid import JointRecursion
 from calendar_env.evaluation.rollouts import schedule_of
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy, StaticPolicy
@@ -21,8 +23,6 @@ from calendar_env.problem.rules.guard import guarded_calendar
 from calendar_env.support.arrays import Bools, Floats
 from calendar_env.support.errors import NotApplicableError, TooLargeError
 from policies.search.optimized import Optimized
-from policies.values.joint import JointRecursion
-from policies.values.recursions import item_recursion, recursion_for
 from policies.values.sweep import values_of
 
 MOST_SECONDS = 10.0

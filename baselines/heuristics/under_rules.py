@@ -11,7 +11,6 @@ from baselines.dp.ruled_items import (
     own_kernel,
     values_per_level,
 )
-from calendar_env.actions import trimmed_offers
 from calendar_env.evaluation.engine.grid import Grid
 from calendar_env.evaluation.engine.lattice import any_depletions
 from calendar_env.evaluation.sampling import evaluate, standard_error
@@ -21,6 +20,7 @@ from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.automata import automata
 from calendar_env.problem.rules.book import as_choices, choice_numbers
 from calendar_env.problem.rules.guard import Guard
+from calendar_env.spaces.actions import trimmed_offers
 from calendar_env.support.arrays import Bools, Floats, Ints
 from calendar_env.support.errors import TooLargeError
 from calendar_env.support.streams import episode_keys

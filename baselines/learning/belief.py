@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from calendar_env.period_sales import PeriodSales
+from calendar_env.policy.period_sales import PeriodSales
 from calendar_env.problem.demand.base import Moments
 from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Bools, Floats, distinct_rows, share

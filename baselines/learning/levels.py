@@ -9,8 +9,8 @@ from baselines.heuristics.decomposition import MOST_WORK, ItemPrograms
 from baselines.heuristics.under_rules import MOST_BYTES, ruled_values
 from baselines.learning.belief import Belief
 from calendar_env.files.loading import Source
-from calendar_env.period_sales import PeriodSales
 from calendar_env.policy import Policy
+from calendar_env.policy.period_sales import PeriodSales
 from calendar_env.problem.truths import LEVELS, at_levels, checked_error, levels_for, with_rules_of
 from calendar_env.support.arrays import Bools, Floats, Ints, Keys
 

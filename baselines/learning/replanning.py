@@ -6,8 +6,8 @@ import numpy as np
 
 from baselines.learning.belief import Belief
 from calendar_env.files.loading import Source
-from calendar_env.period_sales import PeriodSales
 from calendar_env.policy import Policy
+from calendar_env.policy.period_sales import PeriodSales
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.rules.book import after, as_choices, rulebook

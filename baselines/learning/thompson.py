@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from baselines.learning.sparing import sparing, within_reach
-from calendar_env.actions import trimmed_offers
 from calendar_env.files.loading import Source
-from calendar_env.period_sales import PeriodSales
 from calendar_env.policy import Policy
+from calendar_env.policy.period_sales import PeriodSales
 from calendar_env.problem.demand.counts import gamma_factor
 from calendar_env.problem.rules.book import choice_numbers
+from calendar_env.spaces.actions import trimmed_offers
 from calendar_env.support.arrays import Bools, Floats, Ints, Keys, share
 from calendar_env.support.compiling import compiled
 from calendar_env.support.streams import uniform, uniforms

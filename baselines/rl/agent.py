@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from calendar_env.actions import Actions, make_actions
-from calendar_env.continuous import price_draws
-from calendar_env.observations import shown
-from calendar_env.period_sales import PeriodSales, sales_from
 from calendar_env.policy import Policy, StaticPolicy
+from calendar_env.policy.period_sales import PeriodSales, sales_from
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import as_offer
 from calendar_env.problem.rules.guard import Guard, guard_for
+from calendar_env.spaces.actions import Actions, make_actions
+from calendar_env.spaces.observations import shown
+from calendar_env.spaces.prices import price_draws
 from calendar_env.support.arrays import Bools, Floats, Keys, share
 from calendar_env.support.streams import uniforms
 

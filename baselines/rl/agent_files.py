@@ -11,12 +11,12 @@ import numpy as np
 from gymnasium import spaces
 
 from baselines.rl.agent import ACTIVATIONS, Agent, CalendarAgent, Network, as_policy
-from calendar_env.actions import make_actions
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.files.text import parse_json, read_bytes
-from calendar_env.observations import MODES, observation_space
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.guard import guard_for
+from calendar_env.spaces.actions import make_actions
+from calendar_env.spaces.observations import MODES, observation_space
 from calendar_env.support import limits
 from calendar_env.support.errors import (
     InputError,

@@ -6,9 +6,9 @@ import pickle
 from typing import Any
 
 from baselines.rl.agent import NO_THEOREM
-from calendar_env.evaluation.training_setup import PADDINGS, Setup
 from calendar_env.files.text import read_bytes
-from calendar_env.observations import MODES
+from calendar_env.models.training_setup import PADDINGS, Setup
+from calendar_env.spaces.observations import MODES
 from calendar_env.support.errors import InputError, one_of, require_extra, whole_number
 from calendar_env.support.saving import PathLike
 

@@ -8,9 +8,9 @@ import torch
 
 from baselines.rl.streams import cloning_seed
 from baselines.rl.training_env import random_actions
+from calendar_env.env.vector import CalendarVectorEnv
 from calendar_env.policy import Policy
 from calendar_env.support.streams import policy_keys
-from calendar_env.vector import CalendarVectorEnv
 
 EXAMPLES, UPDATES, BATCH, RATE = 30_000, 1500, 256, 1e-2
 STRAYING = 0.3  # the most often that a copy acts at random, to show stocks the teacher never meets

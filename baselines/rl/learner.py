@@ -18,6 +18,7 @@ from baselines.rl.cloning import EXAMPLES, clone
 from baselines.rl.layers import AgainstPace, AllItemsAtOnce
 from baselines.rl.streams import training_seed
 from baselines.rl.training_env import TrainingEnv
+from calendar_env.env.vector import CalendarVectorEnv
 from calendar_env.files.loading import Truth
 from calendar_env.policy import Policy
 from calendar_env.problem.calendars import Calendar
@@ -30,7 +31,6 @@ from calendar_env.support.errors import (
     suggestion,
     whole_number,
 )
-from calendar_env.vector import CalendarVectorEnv
 from policies.search.optimized import Optimized
 
 ALGORITHMS: dict[str, Any] = {

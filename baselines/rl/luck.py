@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calendar_env.dynamics import LOST_DEMAND, SALES
+from calendar_env.market.dynamics import LOST_DEMAND, SALES
 from calendar_env.market.mixed import open_market
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance

@@ -8,13 +8,13 @@ from importlib import resources
 from typing import Any
 
 from baselines.rl.agent_files import describe_spaces
-from calendar_env.actions import make_actions
 from calendar_env.evaluation.rollouts import played_schedule
 from calendar_env.evaluation.sampling import simulate
 from calendar_env.policy import Policy
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.schema import fingerprint
 from calendar_env.problem.truths import Truths
+from calendar_env.spaces.actions import make_actions
 from calendar_env.support.errors import InputError, NotApplicableError, one_of, whole_number
 from calendar_env.support.versions import library_versions
 

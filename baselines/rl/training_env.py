@@ -9,12 +9,12 @@ import numpy as np
 
 from baselines.rl.luck import Luck
 from baselines.rl.vec_env import CalendarVecEnv
+from calendar_env.env.members import Member
+from calendar_env.env.vector import CalendarVectorEnv
 from calendar_env.files.loading import Truth
-from calendar_env.members import Member
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Bools, Floats
-from calendar_env.vector import CalendarVectorEnv
 from policies.lp.solution import lp_bound
 
 REWARD_UNITS_PER_BOUND = 5

@@ -10,11 +10,11 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
 from baselines.rl.agent import env_actions
-from calendar_env.continuous import VectorContinuousPrices
+from calendar_env.env.continuous import VectorContinuousPrices
+from calendar_env.env.vector import CalendarVectorEnv
 from calendar_env.files.loading import Family, Truth, load_members, load_truths
 from calendar_env.support.arrays import Bools, Floats
 from calendar_env.support.errors import InputError, real_number, whole_number
-from calendar_env.vector import CalendarVectorEnv
 
 KEYS = ("sales", "lost_demand", "stock", "offer", "trimmed")
 

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from calendar_env.dynamics import sell
 from calendar_env.evaluation.engine.joint_counts import JointCounts, joint_counts
 from calendar_env.evaluation.engine.lattice import any_depletions
 from calendar_env.evaluation.engine.network import NetworkStates, network_states
 from calendar_env.evaluation.per_item import ROUNDING, Course, Totals
+from calendar_env.market.dynamics import sell
 from calendar_env.problem.calendars import Lottery, Schedule, runs
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.outcomes import capped_law

@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calendar_env.actions import make_actions
-from calendar_env.evaluation.expecting import expected_by
-from calendar_env.evaluation.models import ModelPlayer, is_model, reset_for
 from calendar_env.market.batch import Market
 from calendar_env.market.mixed import open_market
-from calendar_env.policy import Policy, StaticPolicy, checked_offers
+from calendar_env.models.expecting import expected_by
+from calendar_env.models.player import ModelPlayer, is_model, reset_for
+from calendar_env.policy import Policy, StaticPolicy
+from calendar_env.policy.base import checked_offers
 from calendar_env.problem.calendars import Schedule, checked_schedule, draw
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.guard import Guard, guard_for
 from calendar_env.problem.truths import Truths
+from calendar_env.spaces.actions import make_actions
 from calendar_env.support.arrays import Bools, Floats, Ints, Keys
 from calendar_env.support.errors import InputError
 from calendar_env.support.streams import episode_keys, policy_keys

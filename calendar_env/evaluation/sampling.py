@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from calendar_env.evaluation.models import ModelPlayer, is_model
 from calendar_env.evaluation.rollouts import batches
 from calendar_env.files.loading import Source, Truth, load_instance, load_truths
 from calendar_env.market.batch import Market
+from calendar_env.models.player import ModelPlayer, is_model
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.truths import Truths
 from calendar_env.support import limits

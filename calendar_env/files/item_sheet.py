@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from calendar_env.files.sales.numbers import UNREADABLE, decimal_mark, parse_numbers, shown_mark
+from calendar_env.files.numbers import UNREADABLE, decimal_mark, parse_numbers, shown_mark
 from calendar_env.files.tables import Table, read_table
 from calendar_env.files.text import folded, from_text_cell, writable_in_workbook, write_csv
 from calendar_env.problem.instance import ASSUMED_STOCK, Instance, Item, without_rules

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from calendar_env.files.sales.dates import possible_days
+from calendar_env.files.days import possible_days
 from calendar_env.files.text import folded, from_text_cell, half_width
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance

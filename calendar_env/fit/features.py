@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.timeline import Timeline
-from calendar_env.files.sales.weeks import History
 from calendar_env.fit.models import Inputs
+from calendar_env.fit.sales.timeline import Timeline
+from calendar_env.fit.sales.weeks import History
 from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.errors import InputError
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.weeks import History
 from calendar_env.fit.ladder import price_ladder
+from calendar_env.fit.sales.weeks import History
 from calendar_env.problem.items import Item, Refit
 from calendar_env.problem.rules.keys import Rules
 from calendar_env.support.arrays import Floats, Ints

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.weeks import History
 from calendar_env.fit.curves import Curve
+from calendar_env.fit.sales.weeks import History
 from calendar_env.support.plotting import COLOURS, drawing, printable, save_picture
 
 

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from calendar_env.files.sales.future import read_future
-from calendar_env.files.sales.reading import Sales, first_failure, read_sales
-from calendar_env.files.sales.timeline import Timeline
-from calendar_env.files.sales.weeks import History
 from calendar_env.files.text import folded
 from calendar_env.fit.features import SiblingPrices
 from calendar_env.fit.level_error import Evidence, level_errors
 from calendar_env.fit.result import Fit
 from calendar_env.fit.rivalry import take_each_others_customers
+from calendar_env.fit.sales.future import read_future
+from calendar_env.fit.sales.reading import Sales, first_failure, read_sales
+from calendar_env.fit.sales.timeline import Timeline
+from calendar_env.fit.sales.weeks import History
 from calendar_env.fit.series import FEWEST_WEEKS, SeriesFit, Settings, fit_series
 from calendar_env.fit.shelves import fit_shelf
 from calendar_env.problem.shops import NO_COST, RIVALS_SEEN

@@ -7,7 +7,7 @@ is made flat, and a plan keeps last year's prices.
 
 import numpy as np
 
-from calendar_env.files.sales.weeks import History
+from calendar_env.fit.sales.weeks import History
 from calendar_env.problem.shops import FLAT
 from calendar_env.support.arrays import Floats
 

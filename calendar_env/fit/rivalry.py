@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.timeline import Timeline
-from calendar_env.files.sales.weeks import History
+from calendar_env.fit.sales.timeline import Timeline
+from calendar_env.fit.sales.weeks import History
 from calendar_env.support.arrays import Floats
 
 FEWEST_WEEKS, MOST_SERIES = 30, 400

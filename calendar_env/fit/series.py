@@ -11,8 +11,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.timeline import Timeline
-from calendar_env.files.sales.weeks import History
 from calendar_env.fit.censoring import completed
 from calendar_env.fit.curves import Curve, weekly_curves
 from calendar_env.fit.features import Candidates
@@ -28,6 +26,8 @@ from calendar_env.fit.models import Blend, ElasticityModel, ElasticitySettings, 
 from calendar_env.fit.picture import Captions, draw_fit
 from calendar_env.fit.price_effect import falls_with_price, price_warnings
 from calendar_env.fit.resampling import refit, resampled_weeks
+from calendar_env.fit.sales.timeline import Timeline
+from calendar_env.fit.sales.weeks import History
 from calendar_env.fit.selection import choose_recipe, mdape, out_of_sample_ratios
 from calendar_env.problem.demand.scenarios import ScenarioDemand
 from calendar_env.problem.instance import ASSUMED_STOCK, Instance, Item, Phase

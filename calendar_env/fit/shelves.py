@@ -5,8 +5,6 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.timeline import Timeline
-from calendar_env.files.sales.weeks import History
 from calendar_env.fit.curves import Curve
 from calendar_env.fit.features import forecast, repeats_yearly
 from calendar_env.fit.last_year import (
@@ -25,6 +23,8 @@ from calendar_env.fit.price_effect import (
 )
 from calendar_env.fit.resampling import refit, resampled_weeks
 from calendar_env.fit.rivalry import is_rivals_price
+from calendar_env.fit.sales.timeline import Timeline
+from calendar_env.fit.sales.weeks import History
 from calendar_env.fit.selection import mdape
 from calendar_env.fit.series import (
     CARRIED_OVER,

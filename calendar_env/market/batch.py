@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calendar_env.dynamics import SALES, STOCK, Observations, play_period, salvage
 from calendar_env.market.direct import Packed, pack
+from calendar_env.market.dynamics import SALES, STOCK, Observations, play_period, salvage
 from calendar_env.market.tables import Stocks, observe, outcome_table, play_alone, play_from_table
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.support.arrays import Bools, Floats, Ints, Keys

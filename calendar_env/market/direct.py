@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calendar_env.dynamics import LOST_DEMAND, SALES, STOCK, Observations, sell
+from calendar_env.market.dynamics import LOST_DEMAND, SALES, STOCK, Observations, sell
 from calendar_env.problem.demand.base import Draw
 from calendar_env.problem.demand.counts import gamma_factor, poisson_quantile
 from calendar_env.problem.demand.kinds import KINDS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calendar_env.dynamics import LOST_DEMAND, SALES, STOCK, Observations, sell
+from calendar_env.market.dynamics import LOST_DEMAND, SALES, STOCK, Observations, sell
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.outcomes import joint_law
 from calendar_env.support.arrays import Floats, Ints, Keys

@@ -21,7 +21,7 @@ from baselines.rl.settings import method_of
 from calendar_env.evaluation.rollouts import as_player, played_schedule, schedule_of
 from calendar_env.evaluation.rules import first_break_in_play
 from calendar_env.evaluation.sampling import StockPaths, simulate
-from calendar_env.evaluation.training_setup import is_stable_baselines
+from calendar_env.models.training_setup import is_stable_baselines
 from calendar_env.problem.calendars import Calendar, runs
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.guard import guarded_calendar

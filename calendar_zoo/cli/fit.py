@@ -134,7 +134,7 @@ def _keeping_flags(context: Context) -> Iterator[None]:
     from calendar_env.fit import read_sales  # first, as it says if the extra is missing
 
     # isort: split
-    from calendar_env.files.sales.advice import AdvisedError, flags
+    from calendar_env.fit.sales.advice import AdvisedError, flags
     from calendar_env.support.commands import command_line
 
     try:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from baselines.dp.program import affordable_optimum
-from calendar_env.env import CalendarEnv
+from calendar_env.env.single import CalendarEnv
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import Offer, as_offer
 from calendar_env.support.errors import InputError

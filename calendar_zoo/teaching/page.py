@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from baselines.dp.program import DynamicProgram, affordable_optimum
-from calendar_env.dynamics import DUST, SALES
+from calendar_env.market.dynamics import DUST, SALES
 from calendar_env.market.mixed import open_market
 from calendar_env.problem.instance import Instance, without_rules
 from calendar_env.problem.rules.automata import automata

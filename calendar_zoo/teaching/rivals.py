@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.dp.program import DynamicProgram, affordable_optimum
 from baselines.learning.levels import Learning
-from calendar_env.env import CalendarEnv
+from calendar_env.env.single import CalendarEnv
 from calendar_env.evaluation.sampling import simulate
 from calendar_env.policy import Policy
 from calendar_env.problem.instance import Instance, without_rules

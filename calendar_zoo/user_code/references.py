@@ -13,8 +13,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from calendar_env.evaluation.expecting import expected_by, with_expected
 from calendar_env.files.text import read_bytes
+from calendar_env.models.expecting import expected_by, with_expected
 from calendar_env.problem.instance import Instance
 from calendar_env.support.errors import InputError, suggestion
 from calendar_zoo.user_code.files import callers_path, came_with_a_file, opened_file

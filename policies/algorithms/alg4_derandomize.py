@@ -6,6 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from calendar_env.evaluation.engine.choosing import (
+    Recursion,
+    item_recursion,
+    recursion_for,
+    refined,
+)
 from calendar_env.evaluation.sampling import evaluate
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.policy import StaticPolicy
@@ -21,7 +27,6 @@ from policies.algorithms.alg3_random_reserve import RandomReserve
 from policies.guarantees.premises import best_guarantee
 from policies.lp.solution import lp_bound
 from policies.values.comparing import revenue_measure
-from policies.values.recursions import Recursion, item_recursion, recursion_for, refined
 from policies.values.sweep import sweep, values_of
 
 BASES: dict[str, Any] = {

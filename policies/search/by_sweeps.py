@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from calendar_env.evaluation.engine.choosing import Recursion, item_recursion, recursion_for
 from calendar_env.evaluation.engine.network import network_states
 from calendar_env.evaluation.expectation import expected_outcome
 from calendar_env.policy import StaticPolicy
@@ -26,7 +27,6 @@ from policies.search.exchanges import ListedExchanges, exchanges_for
 from policies.search.linear_values import linear_values
 from policies.search.sampled import improve_by_sampling
 from policies.values.comparing import revenue_measure
-from policies.values.recursions import Recursion, item_recursion, recursion_for
 
 SECONDS = 0.5  # of sweeps at effort 1, by the cost model
 MOST_SECONDS = 10.0  # for the fewest sweeps

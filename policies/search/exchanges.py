@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from calendar_env.evaluation.engine.choosing import Recursion
 from calendar_env.evaluation.engine.recursion import ItemRecursion
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.offers import Offer, as_offer
 from calendar_env.support.arrays import TIE, Floats
 from policies.offers.best import best_offers
 from policies.values.margins import ProductMargins, can_list
-from policies.values.recursions import Recursion
 from policies.values.sweep import Pick
 
 MOST_MENU_ROWS = 30_000  # offers times phases

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from calendar_env.evaluation.engine.choosing import recursion_for
 from calendar_env.evaluation.engine.recursion import ItemRecursion
 from calendar_env.evaluation.rollouts import following, play_out
 from calendar_env.evaluation.sampling import standard_error
@@ -18,7 +19,6 @@ from calendar_env.support.arrays import Floats
 from calendar_env.support.streams import episode_keys, policy_keys
 from policies.search.annealing import GAIN, ranked
 from policies.values.comparing import PLANNING_SEED, revenue_measure
-from policies.values.recursions import recursion_for
 
 EXACT_CELLS = 400  # items times periods times levels
 REVIEW_CELLS = 40_000  # the same, times episodes

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from calendar_env.evaluation.engine.choosing import item_recursion
 from calendar_env.evaluation.engine.recursion import ItemRecursion, Stocks
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance
@@ -17,7 +18,6 @@ from calendar_env.problem.offers import Offer
 from calendar_env.support.arrays import Floats, Ints, first_best
 from policies.offers.by_item import joined, own_offers, rungs
 from policies.search.brief import Brief
-from policies.values.recursions import item_recursion
 
 MOST_STEPS = 60_000
 OPERATIONS_PER_STEP = 50_000  # a step that takes more counts as several

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from calendar_env.actions import trimmed_offers
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import as_offer
 from calendar_env.problem.rules.automata import automata
 from calendar_env.problem.rules.book import by_choice, choice_numbers
 from calendar_env.problem.rules.guard import guarded_calendar
+from calendar_env.spaces.actions import trimmed_offers
 from calendar_env.support.arrays import Bools, Floats
 from policies.bounds.paths import soft_paths
 from policies.lp.solution import solve_lp

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
+from calendar_env.evaluation.engine.choosing import recursion_for
 from calendar_env.evaluation.engine.joint_counts import joint_counts
 from calendar_env.evaluation.expectation import expected_revenue
 from calendar_env.evaluation.sampling import evaluate
 from calendar_env.problem.calendars import checked_schedule
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.support.errors import TooLargeError
-from policies.values.recursions import recursion_for
 from policies.values.sweep import revenue_of, values_of
 
 SIMULATED_PERIODS = 2_000_000  # per calendar, where only simulation is affordable

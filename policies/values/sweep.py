@@ -4,11 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from calendar_env.evaluation.engine.choosing import Recursion
 from calendar_env.problem.calendars import Calendar, Schedule
 from calendar_env.problem.offers import Offer
 from calendar_env.support.arrays import Floats
 from policies.values.backward import BackwardValues
-from policies.values.recursions import Recursion
 
 # Given a period, the stock distribution before it and the values after it: that period's offer.
 Pick = Callable[[int, Any, Floats], Offer]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calendar_env.dynamics import DUST
 from calendar_env.evaluation.engine.lattice import Depletion
+from calendar_env.market.dynamics import DUST
 from calendar_env.support.arrays import Floats
 from calendar_env.support.compiling import inlined
 

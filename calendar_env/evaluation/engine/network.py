@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calendar_env.dynamics import SALES, serve
+from calendar_env.market.dynamics import SALES, serve
 from calendar_env.problem.calendars import Lottery
 from calendar_env.problem.demand.base import Requests
 from calendar_env.problem.instance import Instance, per_instance

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from calendar_env.actions import Actions, make_actions
 from calendar_env.files.loading import Family, Truth, load_members, load_truths
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.guard import Guard, guard_for
 from calendar_env.problem.truths import Truths
+from calendar_env.spaces.actions import Actions, make_actions
 from calendar_env.support.arrays import Bools, Floats
 from calendar_env.support.errors import InputError
 

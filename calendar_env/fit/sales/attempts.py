@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from calendar_env.files.sales.columns import ROWS, Columns, MissingColumnError, Wanted, find_columns
-from calendar_env.files.sales.rows import Rows, parse_rows
-from calendar_env.files.sales.sense import better_series, check_price, check_series
-from calendar_env.files.sales.sheets import ROW_STRIDE, Sheet, read_sheet
-from calendar_env.files.sales.timeline import Timeline, find_timeline
-from calendar_env.files.sales.weeks import (
+from calendar_env.fit.sales.columns import ROWS, Columns, MissingColumnError, Wanted, find_columns
+from calendar_env.fit.sales.rows import Rows, parse_rows
+from calendar_env.fit.sales.sense import better_series, check_price, check_series
+from calendar_env.fit.sales.sheets import ROW_STRIDE, Sheet, read_sheet
+from calendar_env.fit.sales.timeline import Timeline, find_timeline
+from calendar_env.fit.sales.weeks import (
     are_till_lines,
 )
-from calendar_env.files.sales.wide import every_column, lengthened
+from calendar_env.fit.sales.wide import every_column, lengthened
 from calendar_env.support.errors import InputError
 
 

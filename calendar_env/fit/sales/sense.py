@@ -8,10 +8,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.columns import Columns, Wanted, is_odd_price, is_place, series_columns
-from calendar_env.files.sales.rows import Rows, key_column
-from calendar_env.files.sales.sheets import Sheet
 from calendar_env.files.text import folded
+from calendar_env.fit.sales.columns import Columns, Wanted, is_odd_price, is_place, series_columns
+from calendar_env.fit.sales.rows import Rows, key_column
+from calendar_env.fit.sales.sheets import Sheet
 from calendar_env.support.errors import InputError
 
 MIXED_DAYS = 0.3  # of the days with several rows, the share on which prices may differ widely

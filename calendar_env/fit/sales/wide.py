@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from calendar_env.files.sales.columns import Columns, Wanted, find_columns
-from calendar_env.files.sales.sheets import REST, ROW_STRIDE, Sheet
 from calendar_env.files.text import folded
+from calendar_env.fit.sales.columns import Columns, Wanted, find_columns
+from calendar_env.fit.sales.sheets import REST, ROW_STRIDE, Sheet
 from calendar_env.support.errors import InputError
 
 MEASURES = {

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.columns import Columns
 from calendar_env.files.tables import HEADER_WITHIN, is_workbook, opened_workbook
 from calendar_env.files.text import read_bytes, unicode_encoding
+from calendar_env.fit.sales.columns import Columns
 from calendar_env.support import limits
 from calendar_env.support.errors import InputError, TooLargeError, suggestion
 from calendar_env.support.saving import PathLike

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from calendar_env.observations import MODES, observation_space, recorded_in
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.guard import guard_for
+from calendar_env.spaces.observations import MODES, observation_space, recorded_in
 from calendar_env.support.errors import NotApplicableError
 
 # Wrappers that change neither what a model sees nor what its actions do.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from calendar_env.evaluation.engine.grid import MOST_UNITS, Grid
+from calendar_env.evaluation.engine.joint_grid import JointRecursion
 from calendar_env.evaluation.engine.lattice import any_depletions, telling_offers
 from calendar_env.evaluation.engine.laws import CHANCE, NO_ATOMS, item_laws
 from calendar_env.evaluation.engine.network import NetworkStates, network_states
@@ -13,7 +14,6 @@ from calendar_env.evaluation.engine.recursion import FEW_ATOMS, ItemRecursion
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.support.arrays import distinct_rows
 from calendar_env.support.errors import TooLargeError
-from policies.values.joint import JointRecursion
 
 Recursion = ItemRecursion | JointRecursion | NetworkStates
 

@@ -1,32 +1,21 @@
 """What each date means: days in their usual spellings, months, and numbered weeks."""
 
-import contextlib
-import datetime
 import math
 import re
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from calendar_env.files.sales.week_numbers import Numbering, week_endings
+from calendar_env.files.days import EXCEL_EPOCH, ORDERS, day_number, days_by_order, whole_number_in
+from calendar_env.fit.sales.week_numbers import Numbering, week_endings
 from calendar_env.support.arrays import Floats, Ints, distinct_rows
 from calendar_env.support.errors import InputError
 
-ORDERS = ("dmy", "mdy", "ymd")
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 MONTH_WORDS, WEEK_WORDS = r"(?i)month|monat|mois|^mes$", r"(?i)week|wk|kw|ww|woche|sema"
 FEWEST_TO_JUDGE = 6  # distinct dates, for their spacing to tell their order
 FISCAL = "fiscal {}s were dated as if the year began in January, so the plan's dates may be shifted"
-EXCEL_EPOCH = datetime.date(1899, 12, 30).toordinal()
-
-_TIME = r"(?:[T\s,]+\d{1,2}[:.]\d{2}.*)?"
-_NUMERIC = re.compile(
-    rf"(\d{{1,4}})\s?[-/.年\s]\s?(\d{{1,2}})\s?[-/.月\s]\s?(\d{{1,4}})[.日]?{_TIME}", re.ASCII
-)
-_WEEK_PREFIX = re.compile(r"(?i)^(w[/.]?[ecb]\.?|(week|wk) (of|[a-z]+ing|ended))[:\s-]+")
-_ISO_DAY = re.compile(r"(\d{4})-?w(\d{1,2})-(\d)", re.ASCII | re.IGNORECASE)
 _YEAR_AND_NUMBER = re.compile(
     r"(?:(\d{4})|fy\s?(\d{2}|\d{4}))(?:[-/\s_]*(w|wk|kw|week|m)\s?|[-/\s_])(\d{1,2})",
     re.ASCII | re.IGNORECASE,
@@ -35,19 +24,6 @@ _NUMBER_AND_YEAR = re.compile(
     r"(?:(w|wk|kw|week)\s?)?(\d{1,2})[-/.\s](\d{4})", re.ASCII | re.IGNORECASE
 )
 _YEAR = re.compile(r"(?:fy|f|cy)?\s?'?(\d{4}|\d{2})(?:[-/]\d{2,4}|\.0)?", re.ASCII | re.IGNORECASE)
-_WEEK_NUMBER = re.compile(
-    r"(?:(?:w|wk|kw|week)\.?\s?)?(\d{1,8}|\d{1,3}[,.]\d{3})(?:[.,]0{1,2})?",
-    re.ASCII | re.IGNORECASE,
-)
-
-
-def _day(year: int, month: int, day: int) -> float:
-    if year < 100:
-        year += 2000 if year < 69 else 1900
-    with contextlib.suppress(ValueError):
-        if 1800 <= year <= 2300:
-            return datetime.date(year, month, day).toordinal()
-    return math.nan
 
 
 class Column(NamedTuple):
@@ -61,49 +37,6 @@ class Dates(NamedTuple):
     dated: bool  # False for plain week numbers: week w is then given the day 7 w
     notes: tuple[str, ...] = ()
     numbering: Numbering | None = None
-
-
-def _whole(cell: object) -> float:
-    if isinstance(cell, Real):
-        return float(cell) if float(cell).is_integer() else math.nan
-    match = _WEEK_NUMBER.fullmatch(str(cell).strip().lstrip("'"))
-    return float(re.sub("[,.]", "", match[1])) if match else math.nan
-
-
-def _readings(cell: object) -> tuple[float, ...]:
-    """The day that a cell means under each of `ORDERS`, or NaN."""
-    if isinstance(cell, datetime.date):
-        return (_day(cell.year, cell.month, cell.day),) * 3
-    text = " ".join(str(getattr(cell, "end_time", cell)).split()).lstrip("'")
-    text = _WEEK_PREFIX.sub("", text)
-    if match := _NUMERIC.fullmatch(text):
-        a, b, c = map(int, match.groups())
-        if len(match[1]) == 4:
-            return (_day(a, b, c),) * 3
-        year_first = _day(a, b, c) if len(match[1]) == len(match[3]) == 2 else math.nan
-        return _day(c, b, a), _day(c, a, b), year_first
-    if match := _ISO_DAY.fullmatch(text):
-        with contextlib.suppress(ValueError):
-            return (datetime.date.fromisocalendar(*map(int, match.groups())).toordinal(),) * 3
-    if re.fullmatch(r"[A-Za-z]{3,9}\.?[-\s]\d{4}|[A-Za-z]{3}-\d\d", text):
-        text = "1 " + text.replace("-", " ")  # a month
-    if len(text) < 60 and re.search(r"[A-Za-z]{3}", text):
-        from dateutil import parser
-
-        with contextlib.suppress(ValueError, OverflowError):
-            # Two defaults show whether the text gives the whole date by itself.
-            first, second = (
-                parser.parse(
-                    text,
-                    default=datetime.datetime(year, year % 12, year % 28),
-                    dayfirst=True,
-                    ignoretz=True,
-                )
-                for year in (2001, 2002)
-            )
-            if first.date() == second.date():
-                return (_day(first.year, first.month, first.day),) * 3
-    return (math.nan,) * 3
 
 
 def _year(cell: object) -> float:
@@ -133,11 +66,11 @@ def parse_dates(
     if 2 * np.isfinite(years).sum() > filled:
         unit = {"m": "month", "": date.name}.get(max(words).lower(), "week")
         return _numbered(np.take(years, codes), np.take(counts, codes), unit, fiscal)
-    wholes = np.array([_whole(cell) for cell in cells], dtype=float)
+    wholes = np.array([whole_number_in(cell) for cell in cells], dtype=float)
     numbers = wholes[~np.isnan(wholes)]
     serials = np.where((wholes > 10_000) & (wholes < 80_000), wholes + EXCEL_EPOCH, np.nan)
     if 2 * len(numbers) <= filled:
-        readings = np.array([_readings(cell) for cell in cells], dtype=float).reshape(-1, 3)
+        readings = np.array([days_by_order(cell) for cell in cells], dtype=float).reshape(-1, 3)
         days = readings[:, ORDERS.index(order) if order else _order(date.name, cells, readings)]
         return Dates(np.where(serials > EXCEL_EPOCH + 20_000, serials, days)[codes], True)
     typical, own = np.median(numbers), wholes[codes]
@@ -148,7 +81,7 @@ def parse_dates(
     if typical > 18_000_000:
         known = np.nan_to_num(wholes).clip(0, 1e9).astype(int).tolist()
         return Dates(
-            np.take([_day(n // 10_000, n // 100 % 100, n % 100) for n in known], codes), True
+            np.take([day_number(n // 10_000, n // 100 % 100, n % 100) for n in known], codes), True
         )
     if typical > 180_000:
         return _numbered(own // 100, own % 100, date.name, fiscal)
@@ -182,7 +115,9 @@ def _numbered(years: Floats, numbers: Floats, name: str, fiscal: bool) -> Dates:
     """Numbers up to 12 are months, unless the column's `name` says weeks."""
     if np.nanmax(numbers) <= 12 and not re.search(WEEK_WORDS, name):
         pairs, pair_of = distinct_rows(np.nan_to_num([years, numbers]).T.astype(np.int64))
-        firsts = [_day(year, month, 1) if year else math.nan for year, month in pairs.tolist()]
+        firsts = [
+            day_number(year, month, 1) if year else math.nan for year, month in pairs.tolist()
+        ]
         return Dates(np.take(firsts, pair_of), True, (FISCAL.format("month"),) * fiscal)
     days, fiscal = week_endings(years, numbers, fiscal)
     return Dates(days, True, (FISCAL.format("week"),) * fiscal)
@@ -230,10 +165,3 @@ def _order(name: str, cells: Sequence[object], readings: Floats) -> int:
             f"be {could_be}; settle it with {flags}"
         )
     return fitting[0]
-
-
-def possible_days(cell: object) -> set[float]:
-    """Every day that one cell could mean, however a spreadsheet has respelt it."""
-    serial = _whole(cell)
-    days = [serial + EXCEL_EPOCH] if 20_000 < serial < 80_000 else _readings(cell)
-    return {day for day in days if not math.isnan(day)}

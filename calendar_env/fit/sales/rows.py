@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.dates import Column, parse_dates
-from calendar_env.files.sales.money import refuse_money_as_units, settle_money
-from calendar_env.files.sales.numbers import (
+from calendar_env.files.numbers import (
     BLANKS,
     UNREADABLE,
     decimal_mark,
     parse_numbers,
     shown_mark,
 )
-from calendar_env.files.sales.sheets import REST, ROW_STRIDE, Sheet
-from calendar_env.files.sales.week_numbers import Numbering
 from calendar_env.files.text import folded
+from calendar_env.fit.sales.dates import Column, parse_dates
+from calendar_env.fit.sales.money import refuse_money_as_units, settle_money
+from calendar_env.fit.sales.sheets import REST, ROW_STRIDE, Sheet
+from calendar_env.fit.sales.week_numbers import Numbering
 from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.errors import InputError
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.sheets import ROW_STRIDE
-from calendar_env.files.sales.timeline import Timeline
+from calendar_env.fit.sales.sheets import ROW_STRIDE
+from calendar_env.fit.sales.timeline import Timeline
 from calendar_env.support import limits
 from calendar_env.support.arrays import Floats, sums_by
 from calendar_env.support.errors import whole_number

@@ -10,16 +10,16 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from calendar_env.dynamics import LOST_DEMAND, SALES, STOCK, Observations
+from calendar_env.env.members import prepared
+from calendar_env.env.rendering import Moment, as_picture, as_text
 from calendar_env.files.loading import Family, Truth
 from calendar_env.market.batch import Market
+from calendar_env.market.dynamics import LOST_DEMAND, SALES, STOCK, Observations
 from calendar_env.market.mixed import open_market
-from calendar_env.members import prepared
-from calendar_env.observations import held_step, observation_space, shown, starting_stock
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import Offer, as_offer
 from calendar_env.problem.schema import instance_to_dict
-from calendar_env.rendering import Moment, as_picture, as_text
+from calendar_env.spaces.observations import held_step, observation_space, shown, starting_stock
 from calendar_env.support.arrays import Bools, Keys
 from calendar_env.support.errors import InputError, one_of, suggestion, whole_number
 from calendar_env.support.streams import episode_keys, member_numbers

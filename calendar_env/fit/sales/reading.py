@@ -8,23 +8,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.advice import advised
-from calendar_env.files.sales.attempts import sensible_rows
-from calendar_env.files.sales.columns import Columns
-from calendar_env.files.sales.dates import ORDERS
-from calendar_env.files.sales.money import DISCOUNT_KINDS
-from calendar_env.files.sales.rows import Rows, key_column
-from calendar_env.files.sales.sense import why_no_price
-from calendar_env.files.sales.spells import without_spells
-from calendar_env.files.sales.timeline import WEEKDAYS, Timeline
-from calendar_env.files.sales.weeks import (
+from calendar_env.files.days import ORDERS
+from calendar_env.files.text import folded
+from calendar_env.fit.sales.advice import advised
+from calendar_env.fit.sales.attempts import sensible_rows
+from calendar_env.fit.sales.columns import Columns
+from calendar_env.fit.sales.money import DISCOUNT_KINDS
+from calendar_env.fit.sales.rows import Rows, key_column
+from calendar_env.fit.sales.sense import why_no_price
+from calendar_env.fit.sales.spells import without_spells
+from calendar_env.fit.sales.timeline import WEEKDAYS, Timeline
+from calendar_env.fit.sales.weeks import (
     DUPLICATE_RULES,
     History,
     are_till_lines,
     combine,
     weekly_histories,
 )
-from calendar_env.files.text import folded
 from calendar_env.support import limits
 from calendar_env.support.errors import InputError, TooLargeError, one_of, whole_number
 from calendar_env.support.saving import PathLike

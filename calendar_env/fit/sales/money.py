@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.dates import Column
+from calendar_env.fit.sales.dates import Column
 from calendar_env.support.errors import InputError
 
 DISCOUNT_KINDS = ["share", "percent", "amount", "total", "included"]

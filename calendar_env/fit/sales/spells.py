@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from calendar_env.files.sales.timeline import Timeline
-from calendar_env.files.sales.weeks import History
+from calendar_env.fit.sales.timeline import Timeline
+from calendar_env.fit.sales.weeks import History
 
 NEARLY_NONE, ABRUPT = 0.03, 0.25  # shares of a usual week's sales
 FEWEST_USUAL_UNITS, SHORTEST_WEEKS = 30, 6

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from calendar_env.dynamics import LOST_DEMAND, SALES, Observations
 from calendar_env.market.batch import Market, Period
+from calendar_env.market.dynamics import LOST_DEMAND, SALES, Observations
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.rules.guard import Guard
 from calendar_env.support.arrays import Bools, Floats, Ints, share

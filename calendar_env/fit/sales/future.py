@@ -4,11 +4,11 @@ from functools import partial
 
 import pandas as pd
 
-from calendar_env.files.sales.columns import Columns, Wanted, find_columns
-from calendar_env.files.sales.reading import Sales, name_of
-from calendar_env.files.sales.rows import ONLY_SERIES, parse_rows
-from calendar_env.files.sales.sheets import read_sheet
 from calendar_env.files.text import folded
+from calendar_env.fit.sales.columns import Columns, Wanted, find_columns
+from calendar_env.fit.sales.reading import Sales, name_of
+from calendar_env.fit.sales.rows import ONLY_SERIES, parse_rows
+from calendar_env.fit.sales.sheets import read_sheet
 from calendar_env.support.errors import InputError
 from calendar_env.support.saving import PathLike
 from calendar_env.support.validation import inside

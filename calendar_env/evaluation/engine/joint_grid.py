@@ -7,13 +7,7 @@ import numpy as np
 
 from calendar_env.evaluation.engine.grid import Grid
 from calendar_env.evaluation.engine.lattice import any_depletions, in_single_lots
-from calendar_env.problem.calendars import Lottery
-from calendar_env.problem.instance import Instance
-from calendar_env.problem.offers import Offer
-from calendar_env.support.arrays import Floats, Ints
-from calendar_env.support.compiling import vectorized
-from calendar_env.support.errors import TooLargeError
-from policies.values.moves import (
+from calendar_env.evaluation.engine.moves import (
     Moves,
     Stencil,
     corner_row,
@@ -23,6 +17,12 @@ from policies.values.moves import (
     row_gain,
     sold_out_bits,
 )
+from calendar_env.problem.calendars import Lottery
+from calendar_env.problem.instance import Instance
+from calendar_env.problem.offers import Offer
+from calendar_env.support.arrays import Floats, Ints
+from calendar_env.support.compiling import vectorized
+from calendar_env.support.errors import TooLargeError
 
 MOST_STATES = 300_000
 FINE_STATES, COARSE_STATES = 40_000, 4000  # for fractional demand

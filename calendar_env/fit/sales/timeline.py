@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.sales.rows import Rows
-from calendar_env.files.sales.week_numbers import Numbering
+from calendar_env.fit.sales.rows import Rows
+from calendar_env.fit.sales.week_numbers import Numbering
 from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.errors import InputError
 

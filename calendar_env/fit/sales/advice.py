@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from calendar_env.files.sales.columns import MissingColumnError, named_like
-from calendar_env.files.sales.money import DISCOUNT_KINDS
+from calendar_env.fit.sales.columns import MissingColumnError, named_like
+from calendar_env.fit.sales.money import DISCOUNT_KINDS
 from calendar_env.support.commands import command_line
 from calendar_env.support.errors import InputError
 

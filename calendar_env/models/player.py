@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from calendar_env.actions import Actions, make_actions
-from calendar_env.continuous import PriceDraws, price_draws
-from calendar_env.evaluation.expecting import expected_by
-from calendar_env.evaluation.training_setup import Setup, is_stable_baselines, training_setup
 from calendar_env.market.batch import Market
-from calendar_env.observations import observation_space, recorded_in, shown
+from calendar_env.models.expecting import expected_by
+from calendar_env.models.training_setup import Setup, is_stable_baselines, training_setup
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.guard import Guard, guard_for
+from calendar_env.spaces.actions import Actions, make_actions
+from calendar_env.spaces.observations import observation_space, recorded_in, shown
+from calendar_env.spaces.prices import PriceDraws, price_draws
 from calendar_env.support.arrays import Bools, Ints, Keys
 from calendar_env.support.errors import NotApplicableError, TooLargeError
 

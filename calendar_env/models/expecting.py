@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from calendar_env.observations import MODES
+from calendar_env.spaces.observations import MODES
 from calendar_env.support.errors import one_of, whole_number
 
 ACTIONS = ["auto", "discrete", "multi-discrete", "multi-binary", "continuous"]

@@ -1,0 +1,1 @@
+"""What a policy sees and what it may do: observations, actions and continuous prices."""
