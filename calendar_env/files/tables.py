@@ -1,13 +1,19 @@
-"""A small table from CSV or xlsx, as people save them, with every cell as text."""
+"""Tables from CSV or xlsx, as people save them.
+
+A file offers several `Readings`: one for each delimiter, or for each sheet. The table is the reading
+in which a header comes first. `read_table` gives a small one with every cell as text.
+"""
 
 import csv
 import datetime
 import io
 import itertools
+import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from calendar_env.files.text import decode, folded, from_text_cell, read_bytes
@@ -31,7 +37,9 @@ CODE_PAGES = [
 HEADER_WITHIN = 50  # lines
 
 Row = tuple[int, list[str]]  # a line number and its cells
+Readings = dict[str, Callable[[], Iterator[tuple[int, Any]]]]  # each gives its numbered rows afresh
 Result = TypeVar("Result")
+DELIMITERS = ",;\t|"
 
 
 class Table(NamedTuple):
@@ -48,7 +56,7 @@ def read_table(path: PathLike, key: str, page: str, read: Callable[[Table], Resu
             return read(_from_workbook(content, key, page))
         for encoding in [None, *CODE_PAGES]:
             try:
-                return read(_from_text(decode(content, encoding), key))
+                return read(_as_table(text_readings(decode(content, encoding)), key))
             except UnicodeDecodeError:
                 continue
             except InputError as fault:
@@ -87,39 +95,54 @@ def opened_workbook(content: bytes, values: bool = True) -> Iterator[Any]:
         raise InputError(f"is not a whole .xlsx file: {error!r:.100}") from None
 
 
-def _under_header(lines: Iterable[Row], key: str, delimiter: str) -> tuple[int, Table] | None:
-    """With the header's line. Titles and empty rows are passed over."""
-    lines = iter(lines)
-    for line, header in itertools.takewhile(lambda row: row[0] <= HEADER_WITHIN, lines):
-        if len(header) > 1 and key in map(folded, header):
-            rows = [(number, cells) for number, cells in lines if "".join(cells).strip()]
-            width = max([len(header), *(len(cells) for _, cells in rows)])
-            names = [*map(from_text_cell, header), *[""] * (width - len(header))]
-            return line, Table(
-                delimiter, names, [(n, cells + [""] * (width - len(cells))) for n, cells in rows]
-            )
-    return None
-
-
-def _no_header(key: str) -> InputError:
-    return InputError(f"has no header row with a column named {key!r} and others beside it")
-
-
-def _from_text(text: str, key: str) -> Table:
-    found = []
-    for delimiter in ",;\t|":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+def text_readings(text: str) -> Readings:
+    def rows(delimiter: str) -> Iterator[Row]:
+        lines = (match[0] for match in re.finditer(r".*\n|.+", text))  # with no copy of the text
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         try:
-            found.append(_under_header(_numbered(reader), key, delimiter))
+            for cells in reader:
+                yield reader.line_num, cells
         except csv.Error as error:
             raise InputError(f"line {reader.line_num}: is not valid CSV: {error}") from None
-    if not any(found):
-        raise _no_header(key)
-    return min(filter(None, found), key=lambda each: (each[0], -sum(map(bool, each[1].header))))[1]
+
+    return {delimiter: partial(rows, delimiter) for delimiter in DELIMITERS}
 
 
-def _numbered(reader: Any) -> Iterator[Row]:
-    return ((reader.line_num, cells) for cells in reader)
+def top_rows(readings: Readings) -> list[tuple[str, int, Any]]:
+    """The rows that may be the header: each with its reading and its place there, from 0."""
+    return [
+        (name, place, cells)
+        for name, rows in readings.items()
+        for place, (_, cells) in enumerate(itertools.islice(rows(), HEADER_WITHIN))
+    ]
+
+
+def find_headers(readings: Readings, is_header: Callable[[Any], object]) -> dict[str, int]:
+    """For each reading that has a header, its place. The earliest and fullest comes first."""
+    rows = sorted(top_rows(readings), key=lambda row: (row[1], -sum(map(bool, row[2]))))
+    places: dict[str, int] = {}
+    for name, place, cells in rows:
+        if name not in places and is_header(cells):
+            places[name] = place
+    return places
+
+
+def _has_column(key: str, cells: list[str]) -> bool:
+    return len(cells) > 1 and key in map(folded, cells)
+
+
+def _as_table(readings: Readings, key: str, delimiter: str | None = None) -> Table:
+    """Titles and empty rows are passed over."""
+    places = find_headers(readings, partial(_has_column, key))
+    if not places:
+        raise InputError(f"has no header row with a column named {key!r} and others beside it")
+    name, place = next(iter(places.items()))
+    (_, header), *rows = itertools.islice(readings[name](), place, None)
+    rows = [(line, cells) for line, cells in rows if "".join(cells).strip()]
+    width = max([len(header), *(len(cells) for _, cells in rows)])
+    names = [*map(from_text_cell, header), *[""] * (width - len(header))]
+    padded = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+    return Table(delimiter or name, names, padded)
 
 
 def _as_text(value: Any, written: Any) -> str:
@@ -135,17 +158,17 @@ def _as_text(value: Any, written: Any) -> str:
 
 def _from_workbook(content: bytes, key: str, page: str) -> Table:
     with opened_workbook(content) as book, opened_workbook(content, values=False) as written:
-        titles = [each.title for each in book.worksheets]
-        for title in [each for each in titles if folded(each) == folded(page)] or titles:
+
+        def rows(title: str) -> Iterator[Row]:
             pairs = zip(book[title].rows, written[title].rows, strict=True)
-            # A formula that gave empty text has a type, and one that was never worked out has none.
-            lines = (
-                [
-                    _as_text(a.value if a.data_type != "str" else "", b)
-                    for a, b in zip(*pair, strict=True)
-                ]
-                for pair in pairs
-            )
-            if found := _under_header(enumerate(lines, start=1), key, ","):
-                return found[1]
-    raise _no_header(key)
+            for line, (values, formulas) in enumerate(pairs, start=1):
+                # A formula that gave empty text has a type, and one never worked out has none.
+                shown = ["" if cell.data_type == "str" else cell.value for cell in values]
+                yield line, list(map(_as_text, shown, formulas))
+
+        titles = [sheet.title for sheet in book.worksheets]
+        titles = [title for title in titles if folded(title) == folded(page)] or titles
+        for title in titles[:-1]:  # the first sheet with such a table is the one
+            if find_headers({title: partial(rows, title)}, partial(_has_column, key)):
+                return _as_table({title: partial(rows, title)}, key, ",")
+        return _as_table({titles[-1]: partial(rows, titles[-1])}, key, ",")

@@ -1,26 +1,33 @@
 """CSV, TSV, xlsx or a DataFrame, down to the cells of the columns that are wanted."""
 
-import codecs
-import csv
-import io
+import contextlib
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from calendar_env.files.tables import HEADER_WITHIN, is_workbook, opened_workbook
-from calendar_env.files.text import read_bytes, unicode_encoding
+from calendar_env.files.encodings import likeliest_encoding
+from calendar_env.files.tables import (
+    HEADER_WITHIN,
+    Readings,
+    find_headers,
+    is_workbook,
+    opened_workbook,
+    text_readings,
+    top_rows,
+)
+from calendar_env.files.text import decode, read_bytes
 from calendar_env.fit.sales.columns import Columns
 from calendar_env.support import limits
 from calendar_env.support.errors import InputError, TooLargeError, suggestion
 from calendar_env.support.saving import PathLike
 
 ROWS_AT_ONCE = 20_000
-DELIMITERS = ",;\t|"
 REST = -1
 ROW_STRIDE = 10**8  # a row that holds several series has its number plus multiples of this
 
@@ -62,87 +69,25 @@ def read_sheet(
     return _read_delimited(content, find, encoding)
 
 
-def _encoding(content: bytes, given: str | None, notes: list[str]) -> str:
-    if given is not None:
-        try:
-            codecs.lookup(given)
-            b"a ".decode(given, "ignore")
-        except LookupError:
-            raise InputError(f"--encoding: there is no text encoding {given!r}") from None
-        return given
-    encoding = unicode_encoding(content)
-    try:
-        content.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding == "utf-8":
-            encoding = _code_page(content)
-            notes.append(
-                f"the file is not UTF-8 and was read as {encoding}; "
-                f"if names look wrong, give --encoding"
-            )
-    return encoding
-
-
-def _code_page(content: bytes) -> str:
-    """Western text has accents here and there, and other scripts have runs of high bytes."""
-    runs = re.findall(rb"[\x80-\xff]+", content[:5_000_000])
-    if (
-        not re.search(rb"[\x81\x8d\x8f\x90\x9d]", content)
-        and 2 * sum(len(r) > 2 for r in runs) < len(runs) + 1
-    ):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    words = dict.fromkeys(re.findall(rb"[^,;\t\r\n]*[\x80-\xff][^,;\t\r\n]*", content[:1_000_000]))
-    usual = [
-        "cp1251",
-        "cp1250",
-        "cp1252",
-        "cp1253",
-        "cp1254",
-        "cp932",
-        "gbk",
-        "big5",
-        "cp949",
-        "cp850",
-        "mac_roman",
-    ]
-    if (best := from_bytes(b" ".join(words), cp_isolation=usual).best()) is None:
-        raise InputError("is not text in any usual encoding; name its code page with --encoding")
-    return best.encoding
-
-
 def _read_delimited(content: bytes, find: FindColumns, encoding: str | None) -> Sheet:
     notes: list[str] = []
-    encoding = _encoding(content, encoding, notes)
-
-    def rows(delimiter: str) -> Any:
-        text = io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
-        first = text.readline().lstrip("\ufeff")
-        return csv.reader(
-            itertools.chain([first], text), delimiter=delimiter, skipinitialspace=True
-        )
-
-    reader = None
+    encoding = likeliest_encoding(content, encoding, notes)
     try:
-        tops = {each: list(itertools.islice(rows(each), HEADER_WITHIN)) for each in DELIMITERS}
-        delimiter, number, columns = _find_header(tops, find)
-        reader = rows(delimiter)
-        cells = _collect(itertools.islice(reader, number, None), number, columns, strict=True)
-        if reader.line_num > number + len(cells) and any(
-            "\n" in "".join(row).strip() and "".join(row).count(delimiter) > len(row)
-            for row in rows(delimiter)
-        ):
-            raise InputError("a quotation mark is never closed, so rows run together")
+        readings = text_readings(decode(content, encoding))
     except UnicodeError as error:
         raise InputError(
             f"is not valid {encoding} ({error}); name its encoding with --encoding"
         ) from None
-    except csv.Error as error:
-        raise InputError(
-            f"line {reader.line_num if reader else 1}: is not valid CSV: {error}"
-        ) from None
-    return Sheet(cells, columns, delimiter, notes)
+    delimiter, place = next(iter(_header_places(readings, find).items()))
+
+    def cells_by_row() -> Iterator[Any]:
+        for number, (line, cells) in enumerate(readings[delimiter](), start=1):
+            joined = "".join(cells) if line > number else ""  # only then can a cell span lines
+            if "\n" in joined.strip() and joined.count(delimiter) > len(cells):
+                raise InputError("a quotation mark is never closed, so rows run together")
+            yield cells
+
+    return Sheet(*_under_header(cells_by_row(), place, find, strict=True), delimiter, notes)
 
 
 def _read_workbook(content: bytes, find: FindColumns, sheet: str | None) -> Sheet:
@@ -152,43 +97,42 @@ def _read_workbook(content: bytes, find: FindColumns, sheet: str | None) -> Shee
             raise InputError(
                 f"--sheet: there is none named {sheet!r}; {suggestion(sheet, book.sheetnames)}"
             )
-        tops = {
-            name: list(itertools.islice(page.values, HEADER_WITHIN)) for name, page in pages.items()
-        }
-        name, number, columns = _find_header(tops, find)
-        for other in tops.keys() - {name}:
-            if any(_fits(row, find) for row in tops[other]):
-                raise InputError(
-                    f"sheets {name!r} and {other!r} both hold sales; choose with --sheet"
-                )
-        rows = itertools.islice(pages[name].values, number, None)
-        return Sheet(_collect(rows, number, columns, strict=False), columns, None, [])
+        readings: Readings = {name: partial(_numbered, page) for name, page in pages.items()}
+        (name, place), *others = _header_places(readings, find).items()
+        if others:
+            raise InputError(
+                f"sheets {name!r} and {others[0][0]!r} both hold sales; choose with --sheet"
+            )
+        return Sheet(*_under_header(pages[name].values, place, find, strict=False), None, [])
 
 
-def _fits(row: Sequence[object], find: FindColumns) -> Columns | None:
-    try:
-        return find(row)
-    except InputError:
-        return None
+def _numbered(page: Any) -> Iterator[tuple[int, Any]]:
+    return enumerate(page.values, start=1)
 
 
-def _find_header(tops: dict[str, list[Any]], find: FindColumns) -> tuple[str, int, Columns]:
-    """Which reading of the top rows has a header: its key, the row number and the columns."""
-    for number in range(HEADER_WITHIN):
-        for key, rows in tops.items():
-            if number < len(rows) and (columns := _fits(rows[number], find)):
-                return key, number + 1, columns
-    rows = [row for each in tops.values() for row in each]
+def _header_places(readings: Readings, find: FindColumns) -> dict[str, int]:
+    def is_header(row: Sequence[object]) -> bool:
+        with contextlib.suppress(InputError):
+            return bool(find(row))
+        return False
+
+    def count_of_words(row: Sequence[object]) -> int:
+        return sum(bool(re.search(r"[^\W\d]", cell)) for cell in row if isinstance(cell, str))
+
+    if places := find_headers(readings, is_header):
+        return places
+    rows = [cells for _, _, cells in top_rows(readings)]
     if not any(cell for row in rows for cell in row):
         raise InputError("is empty")
-    # The row with the most words is the likeliest header, so its complaint is the useful one.
-    find(
-        max(
-            rows,
-            key=lambda row: sum(bool(re.search(r"[^\W\d]", c)) for c in row if isinstance(c, str)),
-        )
-    )
+    find(max(rows, key=count_of_words))  # the likeliest header has the useful complaint
     raise InputError(f"has no header in its first {HEADER_WITHIN} rows")
+
+
+def _under_header(
+    rows: Iterator[Any], place: int, find: FindColumns, strict: bool
+) -> tuple[pd.DataFrame, Columns]:
+    columns = find(next(itertools.islice(rows, place, None)))
+    return _collect(rows, place + 1, columns, strict), columns
 
 
 def _collect(rows: Iterator[Any], header_row: int, columns: Columns, strict: bool) -> pd.DataFrame:
