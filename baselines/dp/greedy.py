@@ -1,8 +1,10 @@
 """The best offer at any stock, looking one period ahead on values over joint stock."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from baselines.dp.bellman import offered_items
+from baselines.dp.grid_kernel import offered_items
 from calendar_env.evaluation.engine.grid import Grid
 from calendar_env.evaluation.engine.moves import Moves
 from calendar_env.market.dynamics import sell
@@ -54,7 +56,7 @@ def _after_moves(
 class JointGreedy:
     """Reads values that are kept on `grid`, given each phase's `moves`."""
 
-    def __init__(self, instance: Instance, grid: Grid, moves: list[Moves]) -> None:
+    def __init__(self, instance: Instance, grid: Grid, moves: Sequence[Moves]) -> None:
         self._instance, self._grid, self._moves = instance, grid, moves
         self._needs = offered_items(instance) * (instance.substitution == "dynamic")
 

@@ -1,10 +1,16 @@
-"""The dynamic program over a network's joint stock."""
+"""The Bellman step of a network with at most one customer a period, who takes one unit.
+
+Selling product j at stock x earns its worth less V'(x) - V'(x - what j uses). So the best offer is
+the one with most expected margin over those lost values, and no offers need be listed.
+"""
 
 import numpy as np
 
+from baselines.dp.induction import Bellman
 from calendar_env.evaluation.engine.network import NetworkStates, sells_one_unit
-from calendar_env.support.arrays import TIE, Bools, Floats, Ints
+from calendar_env.support.arrays import Bools, Floats, Ints
 from policies.offers.best import best_offers
+from policies.values.backward import BackwardValues
 
 
 def step_work(states: NetworkStates) -> float:
@@ -19,45 +25,19 @@ def step_work(states: NetworkStates) -> float:
     )
 
 
-def state_numbers(states: NetworkStates, stock: Floats) -> Ints:
-    if ((numbers := states.number_of(stock)) < 0).any():
-        # An observation is rounded, and an episode may have been started with less.
-        strays, reach = np.flatnonzero(numbers < 0), states.stock
-        for row in strays.tolist():
-            numbers[row] = np.abs(reach - stock[row]).sum(axis=1).argmin()
-    return numbers
-
-
-class NetworkProgram:
-    doubt = 0.0
-
+class OneCustomerBellman(Bellman):
     def __init__(self, states: NetworkStates) -> None:
-        self._states, self._instance = states, states.instance
-        self._values = np.zeros((self._instance.periods + 1, len(states.stock)))
-        self._numbers: dict[int, Ints] = {}  # by period, if offers are listed
-        for period in reversed(range(self._instance.periods)):
-            if sells_one_unit(self._instance):
-                self._values[period] = self._values[period + 1] + self._best(period, slice(None))[1]
-            else:
-                self._try_every_offer(period)
-        self.value: float = self._values.item(0)
+        self.instance, self._states = states.instance, states
 
-    def _try_every_offer(self, period: int) -> None:
-        later, phase = self._values[period + 1], self._instance.phase_of[period]
-        best, numbers = later.copy(), np.zeros(len(later), np.int64)
-        for number, offer in enumerate(self._instance.family.listed):
-            earned = self._states.back(later, phase, {offer: 1.0})
-            better = earned - TIE * np.abs(earned) > best
-            best[better], numbers[better] = earned[better], number
-        self._values[period], self._numbers[period] = best, numbers
+    def final(self) -> Floats:
+        return self._states.final()
 
-    def _best(self, period: int, rows: Ints | slice) -> tuple[Bools, Floats]:
-        """With one customer, the best offer is the one with most margin over the values lost."""
-        instance, later, phase = (
-            self._instance,
-            self._values[period + 1],
-            self._instance.phase_of[period],
-        )
+    def step(self, later: Floats, period: int) -> Floats:
+        return later + self._best(later, period, slice(None))[1]
+
+    def _best(self, later: Floats, period: int, rows: Ints | slice) -> tuple[Bools, Floats]:
+        """For some of the states: the best offer, and its expected margin."""
+        instance, phase = self.instance, self.instance.phase_of[period]
         moves = self._states.moves.values()  # a unit of each item, in order
         sold = np.hstack([move.sold[rows] for move in moves])[:, instance.item_of]
         lost = np.column_stack([later[rows] - later[move.after[rows]] for move in moves])
@@ -66,11 +46,9 @@ class NetworkProgram:
         offers = best_offers(instance, phase, margins, available)
         return offers, (instance.phases[phase].demand.mean(offers) * margins).sum(axis=1)
 
-    def offers(self, stock: Floats, period: int) -> Bools:
-        numbers, place = np.unique(state_numbers(self._states, stock), return_inverse=True)
-        if self._numbers:
-            return self._instance.family.listed_masks[self._numbers[period][numbers[place]]]
-        return self._best(period, numbers)[0][place]
+    def offers(self, stock: Floats, period: int, later: Floats, pasts: Ints | None = None) -> Bools:
+        numbers, place = np.unique(self._states.index_of(stock), return_inverse=True)
+        return self._best(later, period, numbers)[0][place]
 
-    def value_at(self, stock: Floats, period: int) -> float:
-        return float(self._values[period, state_numbers(self._states, stock[None])[0]])
+    def value_at(self, stock: Floats, period: int, values: BackwardValues) -> float:
+        return float(values[period][self._states.index_of(stock[None])[0]])

@@ -6,39 +6,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.dp.by_item import ItemProgram
-from baselines.dp.counts import CountProgram
-from baselines.dp.joint import JointProgram, JointValue
-from baselines.dp.network import NetworkProgram
-from baselines.dp.ruled_items import Alone, RuledItemValues
-from baselines.dp.ruled_joint import RuledJointProgram
+from baselines.dp.induction import Program
 from baselines.dp.sizing import MOST_WORK, Sizing, rougher, size_up
+from baselines.dp.steps import bellman_for, bellman_with_past
+from calendar_env.evaluation.engine.states import Kind
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.offers import Offer, as_offer
 from calendar_env.problem.under_way import rest_of_season
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Bools, Floats, frozen
 from calendar_env.support.caching import Memo
 from calendar_env.support.errors import InputError, NotApplicableError, TooLargeError, whole_number
 from policies.lp.solution import lp_bound
 
-AFFORDABLE_WORK, AFFORDABLE_VALUES = 3e10, 4e7  # some seconds, and 320 MB
+AFFORDABLE_WORK = budgets.DP_UNASKED * budgets.OPERATIONS_PER_SECOND
+AFFORDABLE_VALUES = 4e7  # 320 MB
 TRUSTED = 0.002  # no share is taken of a value that may be further off than this
-
-
-def _solve(instance: Instance, sizing: Sizing, ruled: bool, most_work: float, joint: type) -> Any:
-    if ruled and sizing.moves is None:
-        return RuledItemValues(instance, sizing.grid, Alone(instance, sizing.grid))
-    if ruled:
-        return RuledJointProgram(instance, sizing, most_work)
-    if sizing.network is not None:
-        return NetworkProgram(sizing.network)
-    if sizing.counts is not None:
-        return CountProgram(sizing.counts)
-    if sizing.moves is None:
-        return ItemProgram(instance, sizing.grid)
-    return joint(instance, sizing.grid, sizing.moves)
 
 
 class DynamicProgram(Policy):
@@ -63,7 +48,7 @@ class DynamicProgram(Policy):
     guarantee_reason = "it is the best policy, so it earns at least what any other is proved to"
 
     _most_work = MOST_WORK / 2
-    _joint: type = JointProgram
+    _value_only = False
 
     def __init__(
         self, instance: Source, resolution: int | None = None, enforce_rules: bool = False
@@ -71,15 +56,16 @@ class DynamicProgram(Policy):
         super().__init__(instance)
         self._ruled = bool(self.keep_rules(enforce_rules).guard)
         self._sizing = size_up(self.instance, resolution, ruled=self._ruled)
-        self._program = _solve(
-            self.instance, self._sizing, self._ruled, self._most_work, self._joint
-        )
+        self._program = self._solved(self._sizing, self._value_only)
+        self._bellman = self._program.bellman
         self.value = self._program.value + float(self.instance.stock_salvage.sum())
-        self.exact = self._sizing.exact and not self._program.doubt
+        self.exact = self._sizing.exact and not self._bellman.error_bound
         self._between_levels: Memo[tuple[float, Offer]] = Memo()
 
-    def _value_on(self, sizing: Sizing) -> float:
-        return float(_solve(self.instance, sizing, self._ruled, self._most_work, JointValue).value)
+    def _solved(self, sizing: Sizing, value_only: bool) -> Program:
+        if self._ruled:
+            return Program(bellman_with_past(self.instance, sizing, self._most_work))
+        return Program(bellman_for(self.instance, sizing, value_only))
 
     def _needs_no_past(self, name: str) -> None:
         if self._ruled:
@@ -90,20 +76,22 @@ class DynamicProgram(Policy):
     @cached_property
     def error(self) -> float:
         """0 if `exact`. Otherwise an estimate on the safe side, from solving again more roughly."""
-        floor = 1e-9 if self._sizing.moves is None else 1e-4  # coarse grids may agree by chance
-        error = self._program.doubt + (not self.exact) * floor * abs(self.value)
+        floor = 1e-9 if self._sizing.kind is Kind.BY_ITEM else 1e-4  # grids may agree by chance
+        error = self._bellman.error_bound + (not self.exact) * floor * abs(self.value)
         for rough in rougher(self.instance, self._sizing):
             if not rough:
                 return max(self.value, lp_bound(self.instance) - self.value)
-            error += max(f * abs(self._value_on(each) - self._program.value) for each, f in rough)
+            error += max(
+                factor * abs(self._solved(sizing, value_only=True).value - self._program.value)
+                for sizing, factor in rough
+            )
         return error
 
     @cached_property
     def levels(self) -> list[Floats]:
         """For each item, the stock at each level of `values`, from full down."""
         self._needs_no_past("levels")
-        self.instance.refuse_network("a table of values")
-        every, kept = self._sizing.grid.levels(), self._program.tabled_levels()
+        kept, every = self._bellman.tabled_levels(), self._sizing.grid.levels()
         triples = zip(self.instance.stock, every, kept, strict=True)
         return [np.append(full, levels[places[1:]]) for full, levels, places in triples]
 
@@ -111,8 +99,7 @@ class DynamicProgram(Policy):
     def values(self) -> Floats:
         """The value function, by period (0 to T) and then by each item's level."""
         self._needs_no_past("values")
-        self.instance.refuse_network("a table of values")
-        table = self._program.table()
+        table = self._bellman.table(self._program.values)
         if self.instance.has_money:
             own = [
                 each * value
@@ -129,9 +116,7 @@ class DynamicProgram(Policy):
 
     def _afresh(self, state: Floats, period: int) -> tuple[float, Offer] | None:
         """An exact program has no values between its levels, so there it is solved again."""
-        network = self._sizing.network
-        known = network.holds(state, period) if network else self._sizing.grid.holds(state)
-        if known or not self._sizing.exact:
+        if self._sizing.holds(state, period) or not self._sizing.exact:
             return None
 
         def solve() -> tuple[float, Offer]:
@@ -148,8 +133,9 @@ class DynamicProgram(Policy):
         salvage = float(state @ self.instance.salvages)
         if period == self.instance.periods:
             return salvage
-        solved = self._afresh(state, period)
-        return solved[0] if solved else self._program.value_at(state, period) + salvage
+        if solved := self._afresh(state, period):
+            return solved[0]
+        return self._bellman.value_at(state, period, self._program.values) + salvage
 
     def offer(self, stock: Any, period: int) -> Offer:
         """The optimal decision."""
@@ -176,14 +162,17 @@ def _affordable(instance: Instance, resolution: int | None, ruled: bool) -> Sizi
         sizing = size_up(instance, resolution, AFFORDABLE_WORK, ruled)
     except TooLargeError:
         return None
-    bulky = sizing.moves is not None and sizing.states * instance.periods > AFFORDABLE_VALUES
+    bulky = (
+        sizing.kind is not Kind.BY_ITEM
+        and sizing.state_count * instance.periods > AFFORDABLE_VALUES
+    )
     return None if bulky or sizing.work > AFFORDABLE_WORK else sizing
 
 
 class _QuickProgram(DynamicProgram):
     """Only its value is asked for."""
 
-    _most_work, _joint = AFFORDABLE_WORK, JointValue
+    _most_work, _value_only = AFFORDABLE_WORK, True
 
 
 @per_instance
@@ -196,12 +185,12 @@ def affordable_optimum(instance: Instance, enforce_rules: bool = False) -> Optim
 
 def _trusted_optimum(instance: Instance, ruled: bool) -> Optimum | None:
     sizing = _affordable(instance, None, ruled)
-    if sizing is not None and sizing.network:
+    if sizing is not None and sizing.grid is None:
         return Optimum(_QuickProgram(instance, None, ruled).value, True)
     if sizing is None or not (sizing.grid.exact or sizing.grid.sizes.max() >= 20):
         return None
     grid = sizing.grid
-    if sizing.moves is not None and not grid.exact and sizing.work > AFFORDABLE_WORK / 10:
+    if sizing.moves and not grid.exact and sizing.work > AFFORDABLE_WORK / 10:
         trial = _QuickProgram(instance, grid.cells // 3 + 1, ruled)
         if trial.error > 20 * TRUSTED * abs(trial.value):  # no affordable grid can mend that
             return None

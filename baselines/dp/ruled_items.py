@@ -1,10 +1,11 @@
-"""A dynamic program for each item, over its stock and the state of its rules."""
+"""The Bellman step for items one by one, each over its stock and the state of its rules."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.dp.induction import Bellman, Program
 from calendar_env.evaluation.engine import kernels
 from calendar_env.evaluation.engine.grid import Grid
 from calendar_env.evaluation.engine.kernels import MOST_DIRECT_TAPS, Kernel
@@ -100,14 +101,14 @@ def values_per_level(instance: Instance) -> Ints:
     return tables.reached.sum(axis=(1, 2))[tables.kind_of]
 
 
-class RuledItemValues:
+class RuledItemBellman(Bellman):
     """Each item's best values or, given the choices of a `base`, those of keeping near to it.
+
+    Values are a table for each item, by the states of its rules that can occur and by level.
 
     Args:
         rents: By period, item and choice, the price of the room that items share.
     """
-
-    doubt = 0.0
 
     def __init__(
         self,
@@ -121,24 +122,26 @@ class RuledItemValues:
         self._tables = tables = automata(instance)
         self._row_of = tables.reached.cumsum(axis=2) - 1  # only states that occur have a row
         self._in_stock = [levels > 0 for levels in grid.levels()]
-        self._values: list[list[Floats]] = []  # by item and period
-        for item, kind in enumerate(tables.kind_of):
-            values = [np.zeros((tables.reached[kind, -1].sum(), grid.sizes[item]))]
-            for period in reversed(range(instance.periods)):
-                wish = None if base is None else base[item, period]
-                rent = np.zeros(tables.later.shape[3]) if rents is None else rents[period, item]
-                values.append(self._step(values[-1], period, item, rent, wish))
-            self._values.append(values[::-1])
-        self.value = float(sum(values[0][0, 0] for values in self._values))
+        self._rents, self._base = rents, base
+
+    def final(self) -> list[Floats]:
+        states = self._tables.reached[self._tables.kind_of, -1].sum(axis=1)
+        return list(map(np.zeros, zip(states, self.grid.sizes, strict=True)))
+
+    def step(self, later: list[Floats], period: int) -> list[Floats]:
+        return [self._step(values, period, item) for item, values in enumerate(later)]
+
+    def first_value(self, values: list[Floats]) -> float:
+        return float(sum(table[0, 0] for table in values))
 
     def _earned(self, prospect: Prospect, item: int) -> Floats:
         seen = self._in_stock[item] | (self.instance.substitution == "static")
         return prospect.kernel.revenues(0, len(seen)) + prospect.side_effect * seen
 
-    def _step(
-        self, later: Floats, period: int, item: int, rent: Floats, wish: int | None
-    ) -> Floats:
+    def _step(self, later: Floats, period: int, item: int) -> Floats:
         tables, kind = self._tables, self._tables.kind_of[item]
+        wish = None if self._base is None else self._base[item, period]
+        rent = np.zeros(tables.later.shape[3]) if self._rents is None else self._rents[period, item]
         states = np.flatnonzero(tables.reached[kind, period])
         best = np.full((len(states), later.shape[1]), -np.inf)
         for choice, prospect in self._prospects(period, item).items():
@@ -160,25 +163,28 @@ class RuledItemValues:
             best[open_] = np.maximum(best[open_], ahead[place])
         return best
 
-    def scores(self, stock: Floats, period: int, states: Ints) -> Floats:
+    def scores(self, stock: Floats, period: int, later: list[Floats], states: Ints) -> Floats:
         """By episode, item and choice: its value from now on, or -inf if it is closed."""
         tables, places = self._tables, self.grid.positions(stock).T.copy()
         found = np.full((*stock.shape, tables.later.shape[3]), -np.inf)
         for item, kind in enumerate(tables.kind_of):
-            targets, later = (
-                tables.later[kind, period, states[:, item]],
-                self._values[item][period + 1],
-            )
+            targets = tables.later[kind, period, states[:, item]]
             rows = np.where(targets == CLOSED, -1, self._row_of[kind, period + 1, targets]).T.copy()
             for choice, prospect in self._prospects(period, item).items():
                 kernel, earned = prospect.kernel, self._earned(prospect, item)
                 found[:, item, choice] = _scores_at(
-                    later, rows[choice], places[item], kernel.first, kernel.chances, earned
+                    later[item], rows[choice], places[item], kernel.first, kernel.chances, earned
                 )
         return found
 
-    def offers(self, stock: Floats, period: int, states: Ints) -> Bools:
-        return best_within_room(self.instance, self.scores(stock, period, states))
+    def offers(self, stock: Floats, period: int, later: list[Floats], pasts: Any = None) -> Bools:
+        return best_within_room(self.instance, self.scores(stock, period, later, pasts))
+
+
+def choice_scores(program: Program, stock: Floats, period: int, states: Ints) -> Floats:
+    """`RuledItemBellman.scores`, on the values of a program that it solved."""
+    bellman: Any = program.bellman
+    return np.asarray(bellman.scores(stock, period, program.values[period + 1], states))
 
 
 def best_within_room(instance: Instance, scores: Floats) -> Bools:

@@ -12,6 +12,7 @@ from calendar_env.evaluation.engine.recursion import ItemMenu
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy
 from calendar_env.problem.instance import Instance
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Bools, Floats
 from policies.guarantees.assumptions import check_substitutability
 from policies.guarantees.premises import has_unit_demand
@@ -20,15 +21,18 @@ from policies.offers.best import best_offers, listed_means
 from policies.values.backward import BackwardValues
 from policies.values.margins import ProductMargins
 
-MOST_WORK = 5e8  # levels times products times periods, past which the grid is coarse
+STEPS_PER_SECOND = 5e8 / 3  # a step is of one level, product and period
 
 
 class ItemPrograms:
     """Each item's optimal values, were the others to pay their bid prices and never run out."""
 
-    def __init__(self, instance: Instance, most_work: float = MOST_WORK) -> None:
+    def __init__(self, instance: Instance, seconds: float = budgets.DECOMPOSITION) -> None:
         self.instance, recursion = instance, item_recursion(instance)
-        if recursion.first[-1] * instance.n_products * instance.periods > most_work:
+        if (
+            recursion.first[-1] * instance.n_products * instance.periods
+            > seconds * STEPS_PER_SECOND
+        ):
             recursion = item_recursion(instance, True)
         self.greedy = ItemGreedy(recursion)
         self._margins = bid_margins(instance)

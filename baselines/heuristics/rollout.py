@@ -4,35 +4,44 @@ import contextlib
 import dataclasses
 from typing import Any
 
-from baselines.dp.counts import CountGreedy, step_seconds
-from baselines.dp.greedy import JointGreedy
+import numpy as np
+
+from baselines.dp.induction import Program
+from baselines.dp.joint import GridBellman
+from baselines.dp.listed import ListedBellman
 from baselines.dp.program import AFFORDABLE_WORK
-from baselines.dp.ruled_joint import RuledJointProgram
 from baselines.dp.sizing import size_up
+from baselines.dp.steps import bellman_with_past
 from baselines.heuristics.look_ahead import ItemGreedy
 from baselines.heuristics.under_rules import NearCalendar
-from calendar_env.evaluation.engine.choosing import item_recursion, recursion_for
-from calendar_env.evaluation.engine.joint_counts import JointCounts, joint_counts
-from calendar_env.evaluation.engine.joint_grid import JointRecursion
+from calendar_env.evaluation.engine.choosing import item_recursion, states_for
+from calendar_env.evaluation.engine.joint_counts import JointCounts
+from calendar_env.evaluation.engine.states import Kind
 from calendar_env.evaluation.rollouts import schedule_of
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.problem.calendars import Schedule
 from calendar_env.problem.instance import Instance, without_rules
 from calendar_env.problem.rules.guard import guarded_calendar
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Bools, Floats
 from calendar_env.support.errors import NotApplicableError, TooLargeError
 from policies.search.optimized import Optimized
 from policies.values.sweep import values_of
 
-MOST_SECONDS = 10.0
+# What looks one step ahead on a calendar's values, for each kind of joint state.
+JOINT_STEPS: dict[Kind, Any] = {
+    Kind.JOINT_GRID: lambda states: GridBellman(states.instance, states.grid, states.moves),
+    Kind.JOINT_COUNTS: ListedBellman,
+}
 
 
-def _affordable_counts(instance: Instance) -> JointCounts | None:
-    counts = joint_counts(instance)
-    if counts is None or not instance.family.is_small:
-        return None
-    return counts if instance.periods * step_seconds(counts) <= MOST_SECONDS else None
+def _can_afford(counts: JointCounts) -> bool:
+    instance = counts.instance
+    return (
+        instance.family.is_small
+        and instance.periods * counts.every_offer_seconds() <= budgets.ROLLOUT
+    )
 
 
 def _base_schedule(instance: Instance, base: Any) -> Schedule:
@@ -41,15 +50,15 @@ def _base_schedule(instance: Instance, base: Any) -> Schedule:
     return schedule
 
 
-def _under_rules(instance: Instance, base: Any) -> NearCalendar | RuledJointProgram:
+def _under_rules(instance: Instance, base: Any) -> NearCalendar | Program:
     schedule = _base_schedule(instance, Optimized(instance) if base is None else base)
     calendar = guarded_calendar(
         instance, tuple(max(each, key=each.__getitem__) for each in schedule)
     )
     with contextlib.suppress(TooLargeError):
         sizing = size_up(instance, None, AFFORDABLE_WORK, ruled=True)
-        if sizing.moves is not None:
-            return RuledJointProgram(instance, sizing, AFFORDABLE_WORK, calendar)
+        if sizing.kind is not Kind.BY_ITEM:
+            return Program(bellman_with_past(instance, sizing, AFFORDABLE_WORK, calendar))
     return NearCalendar(instance, calendar)
 
 
@@ -72,23 +81,20 @@ class Rollout(Policy):
         self._ruled = _under_rules(instance, base) if self.keep_rules(enforce_rules).guard else None
         if self._ruled:
             return
-        recursion: Any = recursion_for(instance) or _affordable_counts(instance)
+        states = states_for(instance, _can_afford)
         if base is None:
             # Per-item values are only true to a calendar that was made for static substitution.
             planned = without_rules(instance)
-            if recursion is None:
+            if states is None:
                 planned = dataclasses.replace(planned, substitution="static")
             base = Optimized(planned)
         self._schedule = schedule = _base_schedule(instance, base)
-        self._greedy: JointGreedy | CountGreedy | ItemGreedy
-        if isinstance(recursion, JointCounts):
-            self._greedy = CountGreedy(recursion)
-        elif isinstance(recursion, JointRecursion):
-            self._greedy = JointGreedy(instance, recursion.grid, recursion.moves)
-        else:
-            self._greedy = ItemGreedy(item_recursion(instance))
-            recursion = self._greedy.recursion
-        self._values = values_of(recursion, schedule)
+        states = states or item_recursion(instance)
+        self._values = values_of(states, schedule)
+        self._joint_step: Any = (
+            JOINT_STEPS[states.kind](states) if states.kind in JOINT_STEPS else None
+        )
+        self._by_item = None if self._joint_step else ItemGreedy(item_recursion(instance))
         if (
             instance.separates
             and isinstance(base, StaticPolicy)
@@ -102,6 +108,6 @@ class Rollout(Policy):
                 self._ruled.offers(stock, period, self.rule_states(period, len(stock)))
             )
         later = self._values[period + 1]
-        if not isinstance(self._greedy, ItemGreedy):
-            return self._greedy.offers(stock, period, later)
-        return self._greedy.offers(stock, period, later, tuple(self._schedule[period]))
+        if self._by_item is not None:
+            return self._by_item.offers(stock, period, later, tuple(self._schedule[period]))
+        return np.asarray(self._joint_step.offers(stock, period, later))

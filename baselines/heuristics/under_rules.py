@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from baselines.dp.induction import Program
 from baselines.dp.ruled_items import (
     Alone,
     Prospect,
     Prospects,
-    RuledItemValues,
+    RuledItemBellman,
     best_within_room,
+    choice_scores,
     own_kernel,
     values_per_level,
 )
@@ -69,7 +71,7 @@ class _BesideOthers:
 
 def ruled_values(
     instance: Instance, most_bytes: float = MOST_BYTES, base: Calendar | None = None
-) -> RuledItemValues:
+) -> Program:
     """For independent items these are the DP's values, or those of following `base`."""
     levels = int(most_bytes / 8 / values_per_level(instance).sum())
     if levels < FEWEST_CELLS:
@@ -82,7 +84,7 @@ def ruled_values(
     grid = Grid(any_depletions(instance), min(levels, MOST_CELLS * (8 if apart else 1)), whole)
     choices = None if base is None else as_choices(instance, base)
     if apart:
-        return RuledItemValues(instance, grid, Alone(instance, grid), None, choices)
+        return Program(RuledItemBellman(instance, grid, Alone(instance, grid), base=choices))
     prices = rule_prices(instance)
     prospects: Prospects = Alone(instance, grid)
     if not instance.splits:
@@ -90,7 +92,7 @@ def ruled_values(
         usual = trimmed_offers(instance, likeliest[:, instance.item_of] == choice_numbers(instance))
         margins = (instance.worths - prices.stock[instance.item_of]).clip(0)
         prospects = _BesideOthers(instance, grid, usual, margins)
-    return RuledItemValues(instance, grid, prospects, prices.rents, choices)
+    return Program(RuledItemBellman(instance, grid, prospects, prices.rents, choices))
 
 
 class NearCalendar:
@@ -123,7 +125,7 @@ class NearCalendar:
         return revenues
 
     def offers(self, stock: Floats, period: int, states: Ints) -> Bools:
-        scores = self._values.scores(stock, period, states)
+        scores = choice_scores(self._values, stock, period, states)
         scores[:, np.arange(len(self._choices)), self._choices[:, period]] += min(
             self._margin, 1e200
         )

@@ -4,14 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from baselines.dp.ruled_items import best_within_room
-from baselines.heuristics.decomposition import MOST_WORK, ItemPrograms
+from baselines.dp.ruled_items import best_within_room, choice_scores
+from baselines.heuristics.decomposition import ItemPrograms
 from baselines.heuristics.under_rules import MOST_BYTES, ruled_values
 from baselines.learning.belief import Belief
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy
 from calendar_env.policy.period_sales import PeriodSales
 from calendar_env.problem.truths import LEVELS, at_levels, checked_error, levels_for, with_rules_of
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Bools, Floats, Ints, Keys
 
 UNLIKELY = 1e-4  # a level with less chance than this has no say
@@ -40,7 +41,9 @@ class Learning(Policy):
             room = MOST_BYTES / len(truths)
             self._ruled = [ruled_values(with_rules_of(instance, each), room) for each in truths]
         else:
-            self._programs = [ItemPrograms(truth, MOST_WORK / LEVELS) for truth in truths]
+            self._programs = [
+                ItemPrograms(truth, budgets.DECOMPOSITION / LEVELS) for truth in truths
+            ]
             self.most_at_once = min(self._programs[0].greedy.rows_at_once(0) * 4, 10**6)
         self.belief = Belief(instance, self._levels, 0)
 
@@ -56,7 +59,7 @@ class Learning(Policy):
         if self._ruled:
             states = self.rule_states(period, len(stock))
             total = self._weighed(
-                lambda k, rows: self._ruled[k].scores(stock[rows], period, states[rows])
+                lambda k, rows: choice_scores(self._ruled[k], stock[rows], period, states[rows])
             )
             return self.posted(best_within_room(self.instance, total))
 

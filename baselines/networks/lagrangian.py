@@ -8,10 +8,12 @@ from baselines.networks.passes import Requested, backward, forward, requested
 from baselines.networks.unit_values import OverValues
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats
 from policies.lp.solution import lp_bound, solve_lp
 
-PASSES, FEWEST_PASSES, MOST_WORK = 60, 15, 1.5e10  # work is periods times pairs times levels
+PASSES, FEWEST_PASSES = 60, 15
+
 FIRST_STEP = 0.05  # of a fare
 
 
@@ -47,7 +49,15 @@ def relaxation(instance: Instance) -> Relaxation:
         centred(own_bid_prices(instance, asked)) + fares / counts, (instance.periods, 1)
     )
     work = splits.size * np.diff(ladders.first_level).mean()
-    passes = int(np.clip(MOST_WORK / work, FEWEST_PASSES, PASSES)) if counts.max() > 1 else 1
+    passes = (
+        int(
+            np.clip(
+                budgets.LAGRANGIAN * budgets.OPERATIONS_PER_SECOND / work, FEWEST_PASSES, PASSES
+            )
+        )
+        if counts.max() > 1
+        else 1
+    )
     momentum, scale, lowest = np.zeros(splits.shape), np.zeros(splits.shape), np.inf
     for number in range(passes):
         program = ladders, asked.group_starts, asked.chances, splits[..., None]

@@ -8,10 +8,11 @@ from baselines.networks.passes import backward, forward, requested
 from baselines.networks.unit_values import OverValues
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats, share
 
 ROUNDS, DAMPING = 10, 0.5
-MOST_PARTS, MOST_WORK = 8, 3e8  # work is periods times pairs times levels times parts
+MOST_PARTS = 8
 
 
 @per_instance
@@ -23,7 +24,7 @@ def mean_field_values(instance: Instance) -> Floats:
     of_product = sparse.csr_array((ones, (pairs, product)))
     others = (own @ of_product @ of_product.T - own).toarray()  # by slot and pair
     work = asked.chances.size * np.diff(ladders.first_level).mean()
-    count = int(np.clip(MOST_WORK / work, 1, MOST_PARTS))
+    count = int(np.clip(budgets.MEAN_FIELD * budgets.OPERATIONS_PER_SECOND / work, 1, MOST_PARTS))
     fares = instance.worths[product] * ladders.lot
     has = np.ones((instance.periods, len(others)))
     parts = np.empty((*has.shape, count))  # of each slot's unit value

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from calendar_env.evaluation.joint_stock import totals_jointly
+from calendar_env.evaluation.engine.choosing import kind_for
+from calendar_env.evaluation.engine.states import Kind
+from calendar_env.evaluation.joint_stock import JOINT_METHODS, Method
 from calendar_env.evaluation.per_item import Course, totals_by_item
 from calendar_env.evaluation.rollouts import schedule_of
 from calendar_env.files.loading import Source, Truth, load_instance, load_truths
@@ -13,6 +15,8 @@ from calendar_env.problem.calendars import Schedule
 from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Floats, frozen, share
 from calendar_env.support.errors import NotApplicableError
+
+METHODS = {Kind.BY_ITEM: Method(totals_by_item, lambda instance, schedule: 0.0), **JOINT_METHODS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,7 @@ def expectation(
     instance: Instance, schedule: Schedule, course: Course | None = None
 ) -> Expectation:
     """`expected_outcome`, which can also fill in `course`."""
-    totals = totals_by_item if instance.separates else totals_jointly
+    totals = METHODS[kind_for(instance)].totals
     revenues, sales, sold_out, errors = totals(instance, schedule, course)
     shares = np.minimum([share(sales, instance.stock), sold_out], 1)
     return Expectation(
@@ -74,6 +78,11 @@ def expectation(
         frozen(shares[1]),
         float(errors.sum()),
     )
+
+
+def evaluation_seconds(instance: Instance, schedule: Schedule) -> float:
+    """About what `expectation` takes over joint stock, by a model of cost and not by the clock."""
+    return METHODS[kind_for(instance)].seconds(instance, schedule)
 
 
 def expected_revenue(instance: Source, policy: Any, truth: Truth = None) -> float:

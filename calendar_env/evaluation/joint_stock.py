@@ -5,18 +5,21 @@ makes too many, near ones merge at their mean. A sold-out item never merges with
 """
 
 import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from calendar_env.evaluation.engine.joint_counts import JointCounts, joint_counts
+from calendar_env.evaluation.engine.joint_counts import joint_counts
 from calendar_env.evaluation.engine.lattice import any_depletions
-from calendar_env.evaluation.engine.network import NetworkStates, network_states
+from calendar_env.evaluation.engine.network import network_states
+from calendar_env.evaluation.engine.states import Kind
 from calendar_env.evaluation.per_item import ROUNDING, Course, Totals
 from calendar_env.market.dynamics import sell
 from calendar_env.problem.calendars import Lottery, Schedule, runs
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.outcomes import capped_law
-from calendar_env.support import limits
+from calendar_env.support import budgets, limits
 from calendar_env.support.arrays import Bools, Floats, Ints, distinct_rows, share, sums_by
 from calendar_env.support.compiling import compiled
 from calendar_env.support.errors import TooLargeError
@@ -24,7 +27,6 @@ from calendar_env.support.errors import TooLargeError
 MERGED_STATES = 200_000
 OUTCOMES = 4096  # of one offer
 SECONDS_PER_OUTCOME = 1e-8  # of one state
-MOST_SECONDS = 15.0  # where an offer has more than FEW_OUTCOMES
 FEW_OUTCOMES = 256
 NEGLIGIBLE = 1e-18
 FULL_RESOLUTION = 2.0**30
@@ -106,14 +108,18 @@ def _refusal(limit: str) -> TooLargeError:
     )
 
 
-def joint_seconds(instance: Instance, schedule: Schedule) -> float:
-    """About what a calendar's evaluation takes, by a model of cost and not by the clock."""
-    if instance.is_network:
-        network = network_states(instance)
-        return math.inf if network is None else instance.periods * network.operations() / 1e9
-    if (counts := joint_counts(instance)) is not None:
-        stretches = runs(instance, schedule)
-        return sum(n * counts.seconds(offer) for _, lottery, n in stretches for offer in lottery)
+def _network_seconds(instance: Instance, schedule: Schedule) -> float:
+    network = network_states(instance)
+    return math.inf if network is None else instance.periods * network.operations() / 1e9
+
+
+def _counts_seconds(instance: Instance, schedule: Schedule) -> float:
+    counts: Any = joint_counts(instance)
+    stretches = runs(instance, schedule)
+    return sum(n * counts.step_seconds(offer) for _, lottery, n in stretches for offer in lottery)
+
+
+def _hashed_seconds(instance: Instance, schedule: Schedule) -> float:
     states = math.prod(float(fall.lattice_size) for fall in any_depletions(instance))
     outcomes = min(states, OUTCOMES) if instance.crowded else 10
     kept = states if states <= limits.JOINT_STATES else MERGED_STATES
@@ -137,19 +143,11 @@ def _room(instance: Instance, schedule: Schedule) -> int:
     return limits.JOINT_STATES
 
 
-def totals_jointly(instance: Instance, schedule: Schedule, course: Course | None = None) -> Totals:
+def _hashed_totals(instance: Instance, schedule: Schedule, course: Course | None) -> Totals:
     """If states or outcomes were merged, the error comes from a run with far fewer of them."""
-    if instance.is_network:
-        if (states := network_states(instance)) is None:
-            raise _refusal("a million states of a network, or finite demand")
-        return _carry_network(states, schedule, course)
-    if instance.crowded:
-        counts = joint_counts(instance)
-        # Off a lattice, hashing each state's outcomes takes far longer than the model says.
-        if joint_seconds(instance, schedule) > (MOST_SECONDS if counts else MOST_SECONDS / 5):
-            raise _refusal("some seconds' work for a crowd")
-        if counts is not None:
-            return _carry_counts(counts, schedule, course)
+    # Off a lattice, hashing each state's outcomes takes far longer than the model says.
+    if instance.crowded and _hashed_seconds(instance, schedule) > budgets.JOINT_EVALUATION / 5:
+        raise _refusal("some seconds' work for a crowd")
     room = _room(instance, schedule)
     totals, exact = _carry(instance, schedule, room, OUTCOMES, course)
     if exact:
@@ -162,8 +160,10 @@ def totals_jointly(instance: Instance, schedule: Schedule, course: Course | None
     return totals._replace(errors=errors)
 
 
-def _carry_network(states: NetworkStates, schedule: Schedule, course: Course | None) -> Totals:
-    instance, mass = states.instance, states.start()
+def _network_totals(instance: Instance, schedule: Schedule, course: Course | None) -> Totals:
+    if (states := network_states(instance)) is None:
+        raise _refusal("a million states of a network, or finite demand")
+    mass = states.start()
     sales, revenues = np.zeros((2, instance.n_items))
     for period, lottery in enumerate(schedule):
         mass = states.forward(mass, instance.phase_of[period], lottery, sales, revenues)
@@ -173,15 +173,18 @@ def _carry_network(states: NetworkStates, schedule: Schedule, course: Course | N
     return Totals(revenues, used, sold_out, np.zeros(1))
 
 
-def _carry_counts(counts: JointCounts, schedule: Schedule, course: Course | None) -> Totals:
-    instance, mass = counts.instance, counts.start()
+def _counts_totals(instance: Instance, schedule: Schedule, course: Course | None) -> Totals:
+    if _counts_seconds(instance, schedule) > budgets.JOINT_EVALUATION:
+        raise _refusal("some seconds' work for a crowd")
+    counts: Any = joint_counts(instance)
+    mass = counts.start()
     revenues = np.zeros(instance.n_items)
     for period, lottery in enumerate(schedule):
-        mass, earned = counts.forward(mass, instance.phase_of[period], lottery)
-        revenues += earned
+        mass = counts.forward(mass, instance.phase_of[period], lottery, revenues)
         if course is not None:
             course.revenues[period + 1], course.sales[period + 1] = revenues, counts.sold(mass)[0]
-    return Totals(revenues, *counts.sold(mass), np.zeros(instance.n_items))
+    sales, sold_out = counts.sold(mass)
+    return Totals(revenues, sales, sold_out, np.zeros(instance.n_items))
 
 
 def _carry(
@@ -204,7 +207,7 @@ def _carry(
             sizes = np.array([len(law) for law in laws])
             period = (states, pattern, np.append(0, sizes.cumsum()), np.concatenate(laws), stock)
             work += int(sizes[pattern].sum())
-            if work * SECONDS_PER_OUTCOME > MOST_SECONDS and sizes.max() > FEW_OUTCOMES:
+            if work * SECONDS_PER_OUTCOME > budgets.JOINT_EVALUATION and sizes.max() > FEW_OUTCOMES:
                 raise _refusal("some seconds' work")
             needed = min(room, int(sizes[pattern].sum()))
             while not (step := _advance(*period, density * resolution, needed))[2]:
@@ -217,3 +220,17 @@ def _carry(
     mass, gone = states[:, 0], states[:, 1:]
     totals = Totals(revenues, mass @ np.minimum(gone, stock), mass @ (gone == np.inf), 0 * stock)
     return totals, exact and resolution == FULL_RESOLUTION
+
+
+class Method(NamedTuple):
+    """How a calendar's expectations are worked out on one kind of state, and about how long."""
+
+    totals: Callable[[Instance, Schedule, Course | None], Totals]
+    seconds: Callable[[Instance, Schedule], float]
+
+
+JOINT_METHODS = {
+    Kind.JOINT_GRID: Method(_hashed_totals, _hashed_seconds),
+    Kind.JOINT_COUNTS: Method(_counts_totals, _counts_seconds),
+    Kind.NETWORK: Method(_network_totals, _network_seconds),
+}

@@ -9,6 +9,7 @@ from calendar_env.evaluation.engine.lattice import depletions
 from calendar_env.evaluation.engine.recursion import ItemRecursion
 from calendar_env.problem.calendars import Lottery, Schedule, runs
 from calendar_env.problem.instance import Instance
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats, share
 
 LARGEST_LATTICE = 200_000
@@ -16,7 +17,6 @@ MOST_LEVELS = 200_000_000  # over all items; only those that carry probability a
 # Off a lattice the grid is refined until revenue settles. No grid's levels repeat the last one's.
 CELLS = (1021, 3301, 10_601, 34_019, 108_863, 348_367, 1_114_789)
 SETTLED = 2e-6
-MOST_WORK = 1e9  # of one grid
 ROUNDING = 1e-10
 
 
@@ -125,6 +125,9 @@ def totals_by_item(instance: Instance, schedule: Schedule, course: Course | None
             # Two grids may agree by chance, so the one before them has a say too.
             errors = np.maximum(np.abs(found[-1] - found[-2]), np.abs(found[-2] - found[-3]) / 10)
             errors += ROUNDING * np.abs(totals.revenues)
-            if errors.sum() <= SETTLED * np.abs(totals.revenues).sum() or 3 * work > MOST_WORK:
+            if (
+                errors.sum() <= SETTLED * np.abs(totals.revenues).sum()
+                or 3 * work > budgets.GRID_REFINEMENT * budgets.OPERATIONS_PER_SECOND
+            ):
                 break
     return totals._replace(errors=totals.errors + errors)

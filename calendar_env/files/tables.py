@@ -1,7 +1,7 @@
 """Tables from CSV or xlsx, as people save them.
 
-A file offers several `Readings`: one for each delimiter, or for each sheet. The table is the reading
-in which a header comes first. `read_table` gives a small one with every cell as text.
+A file offers several `Readings`: one for each delimiter, or for each sheet. The table is the
+reading in which a header comes first. `read_table` gives a small one with every cell as text.
 """
 
 import csv

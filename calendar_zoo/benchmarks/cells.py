@@ -27,6 +27,7 @@ from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.guard import guarded_calendar
 from calendar_env.problem.schema import fingerprint
 from calendar_env.problem.truths import STOPPED, Truths, with_rules_of
+from calendar_env.support import budgets
 from calendar_env.support.caching import ProcessLock
 from calendar_env.support.errors import InputError, NotApplicableError
 from calendar_zoo.benchmarks.computed import computed_revenue
@@ -38,7 +39,6 @@ from calendar_zoo.user_code.faults import describe_fault
 from calendar_zoo.user_code.sources import changed_file, digest_of
 from policies.offers.best import best_offers
 
-RULES_BOUND_SECONDS = 50.0
 BAND_EPISODES = 400  # for the stock band of a policy whose revenue is computed
 GROUPS = 2000  # episodes are summed in this many groups, which is all that a paired interval needs
 
@@ -155,7 +155,7 @@ def _bounds(instance: Instance, truths: Truths, ruled: bool) -> Outcome:
     notes = [note for truth in truths for note in bound_notes(truth)][:2]
     if instance.has_rules and not ruled:
         notes.append("this instance has rules; --enforce-rules holds every policy to them")
-    seconds = RULES_BOUND_SECONDS / len(truths) ** 0.5
+    seconds = budgets.BENCHMARK_BOUND / len(truths) ** 0.5
     return {
         "rules_bound": fmean(policies.rules_bound(t, seconds) for t in truths) if ruled else None,
         "network_bound": _network_bound(truths),

@@ -4,14 +4,13 @@ import contextlib
 from typing import Any
 
 from baselines.dp.program import DynamicProgram
-from calendar_env.evaluation.expectation import expected_outcome
-from calendar_env.evaluation.joint_stock import joint_seconds
+from calendar_env.evaluation.expectation import evaluation_seconds, expected_outcome
 from calendar_env.evaluation.rollouts import played_schedule
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.truths import Truths
+from calendar_env.support import budgets
 from calendar_env.support.errors import TooLargeError
 
-MOST_SECONDS = 10.0  # over joint stock
 MOST_ERROR = 1e-4  # relative
 
 
@@ -26,8 +25,10 @@ def computed_revenue(instance: Instance, policy: Any, truths: Truths) -> tuple[f
         return policy.value, 0.0
     if (schedule := played_schedule(instance, policy)) is None:
         return None
-    joint = [each for each in truths or [instance] if not each.separates]
-    if sum(joint_seconds(each, schedule) for each in joint) <= MOST_SECONDS:
+    if (
+        sum(evaluation_seconds(truth, schedule) for truth in truths or [instance])
+        <= budgets.BENCHMARK_EVALUATION
+    ):
         with contextlib.suppress(TooLargeError):
             outcome = expected_outcome(instance, schedule, truths or None)
             if outcome.error <= MOST_ERROR * abs(outcome.revenue):

@@ -15,6 +15,7 @@ from calendar_env.files.loading import Source, load_instance
 from calendar_env.problem.calendars import Calendar, checked_calendar
 from calendar_env.problem.instance import Instance, without_rules
 from calendar_env.problem.rules.check import broken_rules
+from calendar_env.support import budgets
 from calendar_env.support.errors import InputError, NotApplicableError, one_of
 from calendar_env.support.options import split_options
 from calendar_env.support.plotting import PICTURE_ENDINGS, amount, drawing, printable, save_picture
@@ -40,7 +41,6 @@ from policies.search.fixed_offer import best_fixed_offer
 
 ENDINGS = [".csv", ".json", ".xlsx", *PICTURE_ENDINGS]
 STAGES = 6
-BOUND_SECONDS = 15.0
 
 
 def bound_notes(instance: Instance) -> list[str]:
@@ -163,7 +163,7 @@ def plan(
     stage("Proving a bound")
     proved = None
     with contextlib.suppress(InputError):  # nothing keeps the rules, as `broken_rules` will show
-        proved = rules_bound(to_plan(instance), BOUND_SECONDS) if instance.has_rules else None
+        proved = rules_bound(to_plan(instance), budgets.PLAN_BOUND) if instance.has_rules else None
     report(4, STAGES)
 
     stage("Finding the best fixed prices")

@@ -6,18 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from calendar_env.evaluation.engine.choosing import (
-    Recursion,
-    item_recursion,
-    recursion_for,
-    refined,
-)
+from calendar_env.evaluation.engine.choosing import item_recursion, recursion_for
+from calendar_env.evaluation.engine.states import ScoringStates
 from calendar_env.evaluation.sampling import evaluate
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.policy import StaticPolicy
 from calendar_env.problem.calendars import Calendar, Schedule, checked_calendar, checked_schedule
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.offers import Offer
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats, first_best
 from calendar_env.support.errors import InputError, TooLargeError, one_of, real_number, whole_number
 from calendar_env.support.options import check_options
@@ -35,9 +32,10 @@ BASES: dict[str, Any] = {
     "alg2": PriceThresholds,
     "alg3": RandomReserve,
 }
-BUDGET = 2_000_000_000  # simulated periods; about a minute on the paper's instances
+PERIODS_PER_SECOND = 1e8 / 3  # simulated, on the paper's instances
+BUDGET = round(budgets.ALGORITHM_4_ASKED * PERIODS_PER_SECOND)
 DEFAULT_SAMPLES = 1000
-DEFAULT_BUDGET = 20_000_000
+DEFAULT_BUDGET = round(budgets.ALGORITHM_4_UNASKED * PERIODS_PER_SECOND)
 
 
 def paper_sample_count(instance: Source, epsilon: float) -> int:
@@ -65,7 +63,7 @@ def by_simulation(instance: Instance, schedule: Schedule, samples: int, seed: in
     return tuple(next(iter(lottery)) for lottery in plan)
 
 
-def by_recursion(recursion: Recursion, schedule: Schedule) -> Calendar:
+def by_recursion(recursion: ScoringStates, schedule: Schedule) -> Calendar:
     """The same steps, with each option's expected revenue in place of its estimate."""
     menu_of = lru_cache(maxsize=1)(recursion.menu)
 
@@ -95,7 +93,7 @@ def _no_worse(
         while (
             earned < wanted - 1e-9 * abs(wanted)
             and not recursion.exact
-            and (recursion := refined(recursion))
+            and (recursion := recursion.refined())
         ):
             calendar = by_recursion(recursion, schedule)
             earned, best = max((earned, best), (measure(calendar), calendar))

@@ -6,12 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from calendar_env.evaluation.engine.choosing import Recursion, item_recursion, recursion_for
+from calendar_env.evaluation.engine.choosing import item_recursion, recursion_for
 from calendar_env.evaluation.engine.network import network_states
+from calendar_env.evaluation.engine.states import ScoringStates
 from calendar_env.evaluation.expectation import expected_outcome
 from calendar_env.policy import StaticPolicy
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.support import budgets
 from calendar_env.support.arrays import first_best
 from policies.algorithms.alg1_stationary_draws import FollowLP
 from policies.algorithms.alg3_random_reserve import LEAST_STOCK, STUDY_DELTA
@@ -28,8 +30,6 @@ from policies.search.linear_values import linear_values
 from policies.search.sampled import improve_by_sampling
 from policies.values.comparing import revenue_measure
 
-SECONDS = 0.5  # of sweeps at effort 1, by the cost model
-MOST_SECONDS = 10.0  # for the fewest sweeps
 FEWEST_SWEEPS, MOST_SWEEPS = 12, 600
 FINALISTS = 3
 MOST_CELLS = 5000  # products times phases
@@ -40,7 +40,7 @@ def sweeps_are_affordable(instance: Instance) -> bool:
     if instance.is_network:
         states = network_states(instance) if instance.family.is_small else None
         steps = instance.periods * len(instance.family.listed) if states else 0
-        return states is not None and steps * states.operations() <= MOST_SECONDS * 1e9
+        return states is not None and steps * states.operations() <= budgets.FEWEST_SWEEPS * 1e9
     cells = instance.n_products * len(instance.phases)
     several_prices = not instance.offers.one_price_per_item  # which no other search can offer
     if several_prices or all(phase.demand.single_units for phase in instance.phases):
@@ -73,7 +73,7 @@ def search_by_sweeps(brief: Brief) -> list[Calendar]:
     instance, effort, rng = brief.judge.instance, brief.effort, brief.rng
     if instance.is_network:
         annealer = Annealer(ListedExchanges(recursion_for(instance), rng))  # type: ignore[arg-type]
-        sweeps = int(effort * min(annealer.affordable_sweeps(SECONDS), MOST_SWEEPS))
+        sweeps = int(effort * min(annealer.affordable_sweeps(budgets.SWEEP_SEARCH), MOST_SWEEPS))
         return [annealer.search([brief.leader], sweeps, rng)[0][1]]
     myopic = [best_offer(instance, k, instance.worths) for k in range(len(instance.phases))]
     starts = [policy.calendar for policy in proved_starts(instance)]
@@ -97,7 +97,7 @@ def search_by_sweeps(brief: Brief) -> list[Calendar]:
 
 
 def _by_sweeps(
-    fine: Recursion,
+    fine: ScoringStates,
     starts: list[Calendar],
     tidy: Callable[[Calendar], Calendar],
     effort: float,
@@ -107,17 +107,19 @@ def _by_sweeps(
     instance = fine.instance
     coarse = recursion_for(instance, True) or fine
     annealer = Annealer(exchanges_for(fine if coarse.exact else coarse, rng), tidy)
-    sweeps = np.clip(annealer.affordable_sweeps(SECONDS), FEWEST_SWEEPS, MOST_SWEEPS)
+    sweeps = np.clip(annealer.affordable_sweeps(budgets.SWEEP_SEARCH), FEWEST_SWEEPS, MOST_SWEEPS)
     if coarse.exact:
         return [calendar for _, calendar in annealer.search(starts, int(effort * sweeps), rng)]
     found = []
-    if annealer.affordable_sweeps(MOST_SECONDS) >= FEWEST_SWEEPS:
+    if annealer.affordable_sweeps(budgets.FEWEST_SWEEPS) >= FEWEST_SWEEPS:
         found = [calendar for _, calendar in annealer.search(starts, int(effort * sweeps), rng)]
     polisher = Annealer(exchanges_for(fine, rng), tidy)
-    finalists = found[: FINALISTS if polisher.affordable_sweeps(SECONDS) >= FEWEST_SWEEPS else 1]
+    finalists = found[
+        : FINALISTS if polisher.affordable_sweeps(budgets.SWEEP_SEARCH) >= FEWEST_SWEEPS else 1
+    ]
     if fine.exact or not found:  # at volume a coarse grid blurs more than it shows
         finalists = [best_by_item(instance, [*finalists, *starts])]
-    plain = int(np.clip(polisher.affordable_sweeps(MOST_SECONDS / 3), 1, 3))
+    plain = int(np.clip(polisher.affordable_sweeps(budgets.FEWEST_SWEEPS / 3), 1, 3))
     return [polisher.run(calendar, [], plain)[1] for calendar in finalists]
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from calendar_env.evaluation.engine.choosing import Recursion
 from calendar_env.evaluation.engine.recursion import ItemRecursion
+from calendar_env.evaluation.engine.states import ScoringStates
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.offers import Offer, as_offer
 from calendar_env.support.arrays import TIE, Floats
@@ -19,7 +19,7 @@ MOST_MENU_ROWS = 30_000  # offers times phases
 class ListedExchanges:
     """Scores every legal offer. Heat makes the choice a draw that favours high scores."""
 
-    def __init__(self, recursion: Recursion, rng: np.random.Generator) -> None:
+    def __init__(self, recursion: ScoringStates, rng: np.random.Generator) -> None:
         instance = recursion.instance
         self.recursion, self._rng, self._offers = recursion, rng, instance.family.listed
         self._menus: list[Any] = [
@@ -74,7 +74,7 @@ class MarginExchanges:
 Exchanges = ListedExchanges | MarginExchanges
 
 
-def exchanges_for(recursion: Recursion, rng: np.random.Generator) -> Exchanges:
+def exchanges_for(recursion: ScoringStates, rng: np.random.Generator) -> Exchanges:
     instance = recursion.instance
     listable = instance.family.is_small and can_list(
         instance, max(64, MOST_MENU_ROWS // len(instance.phases))

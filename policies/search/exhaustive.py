@@ -8,12 +8,12 @@ import numpy as np
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.rules.book import Rulebook, as_calendar
 from calendar_env.problem.rules.feasibility import UndecidedError, fits_together, walk
+from calendar_env.support import budgets
 from calendar_env.support.arrays import TIE, Ints, distinct_rows
 from policies.search.brief import Brief
 
 MOST_CALENDARS = 20_000
 MOST_PERIODS, MOST_ITEMS, MOST_WALKED = 60, 12, 30_000
-MOST_SECONDS = 2.0  # by the cost model
 FINALISTS = 4
 
 
@@ -50,7 +50,7 @@ def best_of_all(brief: Brief) -> list[Calendar]:
     numbers, changes = numbers[order], np.count_nonzero(np.diff(choices[:, order]), axis=(0, 2))
     differs = np.diff(numbers, axis=0, prepend=-1) != 0
     unshared = instance.periods - differs[:, ::-1].argmax(axis=1)
-    if unshared.sum() * judge.step_seconds(max(offers, key=len)) > MOST_SECONDS:
+    if unshared.sum() * judge.step_seconds(max(offers, key=len)) > budgets.EVERY_CALENDAR:
         return []
     values, revenues = [judge.final()] * (instance.periods + 1), np.empty(len(numbers))
     for index, (row, count) in enumerate(zip(numbers.tolist(), unshared.tolist(), strict=True)):

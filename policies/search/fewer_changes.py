@@ -8,10 +8,10 @@ import numpy as np
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.rules.book import Rulebook, as_calendar, as_choices
 from calendar_env.problem.rules.feasibility import keeps
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Ints
 from policies.search.judge import Judge
 
-SECONDS = 0.5  # by the cost model
 FEWEST_TRIALS = 4
 
 
@@ -47,7 +47,7 @@ def with_fewer_changes(
     instance = judge.instance
     choices = as_choices(instance, calendar)
     seconds = instance.periods * judge.step_seconds(max(calendar, key=len))
-    trials = int(SECONDS / seconds * np.clip(tolerance / 1e-6, 1, 40))
+    trials = int(budgets.FEWER_CHANGES / seconds * np.clip(tolerance / 1e-6, 1, 40))
     if trials < FEWEST_TRIALS or not _changes(choices):
         return calendar
     worth = judge.quickly(calendar).sum()

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from calendar_env.evaluation.engine.choosing import recursion_for
-from calendar_env.evaluation.engine.recursion import ItemRecursion
 from calendar_env.evaluation.rollouts import following, play_out
 from calendar_env.evaluation.sampling import standard_error
 from calendar_env.market.batch import Market
@@ -86,9 +85,7 @@ class Judge:
         """What `back` takes for an offer like this, by a model of cost and not by the clock."""
         if None in self._recursions:
             return np.inf
-        first = self._recursions[0]
-        share = 1 if isinstance(first, ItemRecursion) else 1 / 6
-        return len(self.truths) * (12e-6 + share * first.operations(first.menu(0, [offer])) / 1e9)
+        return len(self.truths) * float(self._recursions[0].step_seconds(offer))
 
     def final(self) -> list[Floats]:
         return [recursion.final() for recursion in self._recursions]

@@ -15,11 +15,13 @@ from calendar_env.evaluation.engine.recursion import ItemRecursion, Stocks
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import Offer
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats, Ints, first_best
 from policies.offers.by_item import joined, own_offers, rungs
 from policies.search.brief import Brief
 
-MOST_STEPS = 60_000
+STEPS_PER_SECOND = 100_000
+MOST_STEPS = round(budgets.MARKDOWN_SEARCH * STEPS_PER_SECOND)
 OPERATIONS_PER_STEP = 50_000  # a step that takes more counts as several
 
 

@@ -11,13 +11,15 @@ from calendar_env.problem.rules.automata import automata
 from calendar_env.problem.rules.book import by_choice, choice_numbers
 from calendar_env.problem.rules.guard import guarded_calendar
 from calendar_env.spaces.actions import trimmed_offers
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Bools, Floats
 from policies.bounds.paths import soft_paths
 from policies.lp.solution import solve_lp
 from policies.offers.best import best_offers
 from policies.values.independent_resources import IndependentResources
 
-SWEEPS, FEWEST_SWEEPS, SECONDS = 400, 20, 15.0  # the last by a model of cost
+SWEEPS, FEWEST_SWEEPS = 400, 20
+
 PATIENCE = 20  # sweeps without a gain
 FIRST_SHARE = 0.05  # of the periods, whose offers a sweep chooses afresh
 
@@ -33,7 +35,11 @@ def best_by_resources(
     offers, count = instance.family.masks(start), FIRST_SHARE * instance.periods
     rates, singles = model.rates(offers, every), instance.family.masks(instance.family.singles)
     most, margins, losses = model.revenue(rates), model.margins(), 0
-    sweeps = effort * min(SWEEPS, SECONDS / model.seconds) / (4 if instance.has_rules else 1)
+    sweeps = (
+        effort
+        * min(SWEEPS, budgets.NETWORK_SEARCH / model.seconds)
+        / (4 if instance.has_rules else 1)
+    )
     if instance.has_rules:
         by_phase = [phase.demand.mean(singles).sum(axis=0) for phase in instance.phases]
         alone = np.array(by_phase)[list(instance.phase_of)]
@@ -105,7 +111,7 @@ def steady_offers(instance: Instance, keeps_rules: Callable[[Bools], bool]) -> B
 
     best = max(found, key=revenue)
     most, order = revenue(best), np.argsort(np.abs(margins[2]) / (np.abs(instance.worths) + 1e-300))
-    for product in np.tile(order, 2)[: int(SECONDS / 4 / model.seconds)]:
+    for product in np.tile(order, 2)[: int(budgets.NETWORK_SEARCH / 4 / model.seconds)]:
         trial = best & (family.group_of != family.group_of[product])
         trial[product] = not best[product]
         legal = (trimmed_offers(instance, trial[None])[0] == trial).all() and keeps_rules(trial)

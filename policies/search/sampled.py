@@ -10,6 +10,7 @@ from calendar_env.market.batch import Market
 from calendar_env.problem.calendars import Calendar, certain
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import Offer
+from calendar_env.support import budgets
 from calendar_env.support.arrays import first_best
 from calendar_env.support.streams import episode_keys
 from policies.lp.solution import solve_lp
@@ -18,7 +19,7 @@ from policies.values.comparing import PLANNING_SEED, sample_count
 
 BID_PRICE_SHARES = (0.0, 0.6, 0.85, 0.999, 1.15)
 NEIGHBOURS = 4
-SIMULATED_PERIODS = 40_000  # at effort 1, each on a whole batch of episodes
+PERIODS_PER_SECOND = 10_000  # each on a whole batch of episodes
 
 
 def improve_by_sampling(
@@ -38,7 +39,11 @@ def improve_by_sampling(
         ]
         others.append(tuple(offers[phase] for phase in instance.phase_of))
     trial_cost = (len(others) + NEIGHBOURS + 1) * instance.periods / 2
-    stretches = int(np.clip(effort * SIMULATED_PERIODS / trial_cost, 2, 60 * effort + 2))
+    stretches = int(
+        np.clip(
+            effort * budgets.SAMPLED_SEARCH * PERIODS_PER_SECOND / trial_cost, 2, 60 * effort + 2
+        )
+    )
     per_sweep = min(stretches, instance.periods, 20)
     edges = np.linspace(0, instance.periods, per_sweep + 1).astype(int).tolist()
     calendar = calendars[0]

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable
-
-from calendar_env.support.arrays import Floats
+from typing import Any, Literal
 
 KEEP_ALL_BYTES = 400 * 2**20
 
@@ -15,18 +14,27 @@ class BackwardValues:
     worked out again when asked for.
     """
 
-    def __init__(self, final: Floats, step: Callable[[Floats, int], Floats], periods: int) -> None:
+    def __init__(
+        self,
+        final: Any,
+        step: Callable[[Any, int], Any],
+        periods: int,
+        keep: Literal["all", "what fits", "first"] = "what fits",
+    ) -> None:
         self._step, self._periods = step, periods
-        self._stride = 1 if final.nbytes * periods <= KEEP_ALL_BYTES else math.isqrt(periods)
+        if keep == "what fits" and final.nbytes * periods > KEEP_ALL_BYTES:
+            self._stride = math.isqrt(periods)
+        else:
+            self._stride = periods if keep == "first" else 1
         self._kept = {periods: final}
-        self._between: dict[int, Floats] = {}
+        self._between: dict[int, Any] = {}
         values = final
         for period in reversed(range(periods)):
             values = step(values, period)
             if period % self._stride == 0:
                 self._kept[period] = values
 
-    def __getitem__(self, period: int) -> Floats:
+    def __getitem__(self, period: int) -> Any:
         if period in self._kept:
             return self._kept[period]
         between = self._between  # another thread may replace it

@@ -4,19 +4,19 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from calendar_env.evaluation.engine.choosing import recursion_for
-from calendar_env.evaluation.engine.joint_counts import joint_counts
+from calendar_env.evaluation.engine.choosing import states_for
+from calendar_env.evaluation.engine.states import StockStates
 from calendar_env.evaluation.expectation import expected_revenue
 from calendar_env.evaluation.sampling import evaluate
 from calendar_env.problem.calendars import checked_schedule
 from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.support import budgets
 from calendar_env.support.errors import TooLargeError
 from policies.values.sweep import revenue_of, values_of
 
 SIMULATED_PERIODS = 2_000_000  # per calendar, where only simulation is affordable
 # Far from the seeds that people evaluate with, so that no calendar is chosen on their episodes.
 PLANNING_SEED = 2**61
-MOST_SECONDS = 0.3  # for a crowd's exact revenue, by the cost model
 KEPT = 32  # calendars whose revenue is remembered
 
 
@@ -38,25 +38,25 @@ def revenue_measure(instance: Instance) -> Callable[[Any], float]:
 
 
 def _measure(instance: Instance) -> Callable[[Any], float]:
-    if instance.separates:
-        return lambda calendar: expected_revenue(instance, calendar)
-    recursion = recursion_for(instance)
-    if recursion is None and (counts := joint_counts(instance)) is not None:
-        everything = tuple(instance.first_product.tolist())
-        if instance.periods * counts.seconds(everything) <= MOST_SECONDS:
-            return lambda calendar: expected_revenue(instance, calendar)
-    if recursion is None:
-        samples = sample_count(instance)
-        return lambda calendar: evaluate(instance, calendar, samples, PLANNING_SEED).mean
-    if recursion.exact:
-        return lambda calendar: revenue_of(
-            recursion, values_of(recursion, checked_schedule(instance, calendar))
-        )
+    def can_afford(counts: StockStates) -> bool:
+        seconds = counts.step_seconds(tuple(instance.first_product.tolist()))
+        return instance.periods * seconds <= budgets.SEARCH_EVALUATION
 
-    def measure(calendar: Any) -> float:
+    def sampled(calendar: Any) -> float:
+        return evaluate(instance, calendar, sample_count(instance), PLANNING_SEED).mean
+
+    def worked_out(calendar: Any) -> float:
         try:
             return expected_revenue(instance, calendar)
         except TooLargeError:
-            return evaluate(instance, calendar, sample_count(instance), PLANNING_SEED).mean
+            return sampled(calendar)
 
-    return measure
+    if instance.separates:
+        return worked_out
+    if (states := states_for(instance, can_afford)) is None:
+        return sampled
+    if not states.exact:
+        return worked_out
+    return lambda calendar: revenue_of(
+        states, values_of(states, checked_schedule(instance, calendar))
+    )

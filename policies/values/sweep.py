@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from calendar_env.evaluation.engine.choosing import Recursion
+from calendar_env.evaluation.engine.states import ScoringStates, StockStates
 from calendar_env.problem.calendars import Calendar, Schedule
 from calendar_env.problem.offers import Offer
 from calendar_env.support.arrays import Floats
@@ -14,22 +14,22 @@ from policies.values.backward import BackwardValues
 Pick = Callable[[int, Any, Floats], Offer]
 
 
-def _step_back(recursion: Recursion, schedule: Schedule, values: Floats, period: int) -> Floats:
+def _step_back(recursion: StockStates, schedule: Schedule, values: Floats, period: int) -> Floats:
     return recursion.back(values, recursion.instance.phase_of[period], schedule[period])
 
 
-def values_of(recursion: Recursion, schedule: Schedule) -> BackwardValues:
+def values_of(recursion: StockStates, schedule: Schedule) -> BackwardValues:
     """What the schedule earns from each period on, at each level of stock."""
     return BackwardValues(
         recursion.final(), partial(_step_back, recursion, schedule), len(schedule)
     )
 
 
-def revenue_of(recursion: Recursion, values: BackwardValues) -> float:
+def revenue_of(recursion: StockStates, values: BackwardValues) -> float:
     return float(recursion.at_full_stock(values[0]).sum() + recursion.instance.stock_salvage.sum())
 
 
-def sweep(recursion: Recursion, values: BackwardValues, pick: Pick) -> Calendar:
+def sweep(recursion: ScoringStates, values: BackwardValues, pick: Pick) -> Calendar:
     """The calendar that `pick` makes, going forward through the schedule that has `values`."""
     state: Any = recursion.start()
     calendar = []

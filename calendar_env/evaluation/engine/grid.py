@@ -7,7 +7,7 @@ import numpy as np
 
 from calendar_env.evaluation.engine.lattice import Depletion
 from calendar_env.market.dynamics import DUST
-from calendar_env.support.arrays import Floats
+from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.compiling import inlined
 
 MOST_UNITS = 2**22  # levels of one item that is counted in whole units
@@ -58,6 +58,11 @@ class Grid:
             levels = top - step * np.arange(size)
             found.append(np.where(levels > DUST * top, levels, 0))
         return found
+
+    def nearest_levels(self, stock: Floats) -> tuple[Ints, ...]:
+        """For each item, the nearest level that is in stock exactly when it is."""
+        last = np.where(stock > 0, np.maximum(self.sizes - 2, 0), self.sizes - 1)
+        return tuple(np.minimum(self.positions(stock).round().astype(np.int64), last).T)
 
     def holds(self, stock: Floats) -> bool:
         """Whether each item's amount is on one of its levels, or above them all."""

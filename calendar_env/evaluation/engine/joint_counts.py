@@ -13,11 +13,12 @@ import numpy as np
 from calendar_env.evaluation.engine.grid import Grid
 from calendar_env.evaluation.engine.lattice import any_depletions
 from calendar_env.evaluation.engine.recursion import ItemRecursion
+from calendar_env.evaluation.engine.states import EVERYWHERE, Kind, OfferValues, StockStates
 from calendar_env.problem.calendars import Lottery
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.offers import Offer
 from calendar_env.support import limits
-from calendar_env.support.arrays import Floats
+from calendar_env.support.arrays import TIE, Floats, Ints
 from calendar_env.support.caching import Memo
 
 # A model of cost, so that what is refused never depends on the machine's speed.
@@ -36,10 +37,10 @@ class Step(NamedTuple):
     revenues: dict[int, Floats]  # for each of those items, by its level
 
 
-class JointCounts:
+class JointCounts(StockStates):
     """Probabilities and values are arrays with an axis for each item, from full stock down."""
 
-    exact = True
+    kind, exact = Kind.JOINT_COUNTS, True
 
     def __init__(self, instance: Instance, grid: Grid) -> None:
         from scipy.fft import next_fast_len
@@ -58,12 +59,18 @@ class JointCounts:
         items, sizes = set(self.instance.item_of[list(offer)].tolist()), self.grid.sizes.tolist()
         return math.prod(float(self._padded[i] if i in items else n) for i, n in enumerate(sizes))
 
-    def seconds(self, offer: Offer, at_every_stock: bool = True) -> float:
-        """About what a period takes. At every stock, customers see any part of the offer."""
-        parts = 2.0 ** min(len(offer), self.instance.n_items) if at_every_stock else 1
-        points = self.points(offer) * (2 if at_every_stock else 1)
-        too_large = self.points(offer) > MOST_POINTS
-        return math.inf if too_large else points * SECONDS_PER_POINT + parts * SECONDS_PER_TRANSFORM
+    def step_seconds(self, offer: Offer) -> float:
+        """Customers may see any part of the offer, and each part takes a transform."""
+        return self._seconds(offer, 2, 2.0 ** min(len(offer), self.instance.n_items))
+
+    def every_offer_seconds(self) -> float:
+        """About what `offer_values` takes."""
+        return sum(self._seconds(offer, 1, 1) for offer in self.instance.family.listed)
+
+    def _seconds(self, offer: Offer, passes: int, transforms: float) -> float:
+        if (points := self.points(offer)) > MOST_POINTS:
+            return math.inf
+        return points * passes * SECONDS_PER_POINT + transforms * SECONDS_PER_TRANSFORM
 
     def start(self) -> Floats:
         mass = self.final()
@@ -73,8 +80,25 @@ class JointCounts:
     def final(self) -> Floats:
         return np.zeros(self.grid.sizes)
 
-    def at_full_stock(self, values: Floats) -> Floats:
-        return values.ravel()[:1]
+    def index_of(self, stock: Floats) -> tuple[Ints, ...]:
+        return self.grid.nearest_levels(stock)
+
+    def holds(self, stock: Floats, period: int) -> bool:
+        return self.grid.holds(stock)
+
+    def rounding(self, values: Floats) -> float:
+        return TIE * float(np.abs(values).max())
+
+    def offer_values(self, later: Floats, phase: int) -> Iterator[OfferValues]:
+        """Each offer where all of it is in stock, as elsewhere a smaller offer does the same."""
+        listed, item_of = self.instance.family.listed, self.instance.item_of
+        yield OfferValues(0, EVERYWHERE, later)
+        # Offers of the same items come together, as they share a transform.
+        items = [(len(offer), item_of[list(offer)].tolist()) for offer in listed]
+        spectra: dict[Any, Any] = {}
+        for number in sorted(range(1, len(listed)), key=items.__getitem__):
+            region, offer = next(self._regions(listed[number]))
+            yield OfferValues(number, region, self._ahead(later, phase, offer, region, spectra))
 
     def sold(self, mass: Floats) -> tuple[Floats, Floats]:
         """Each item's expected sales so far, and its chance of having sold out."""
@@ -112,11 +136,13 @@ class JointCounts:
             missing = set(itertools.compress(items, gone))
             yield tuple(region), tuple(j for j in offer if item_of[j] not in missing)
 
-    def forward(self, mass: Floats, phase: int, lottery: Lottery) -> tuple[Floats, Floats]:
-        """The probabilities a period later, and each item's revenue in that period."""
+    def forward(
+        self, mass: Floats, phase: int, lottery: Lottery, revenues: Floats | None = None
+    ) -> Floats:
+        """The probabilities a period later. Each item's `revenues` are added to."""
         from scipy.fft import irfftn, rfftn
 
-        later, revenues = self.final(), np.zeros(mass.ndim)
+        later, earned_now = self.final(), np.zeros(mass.ndim)
         for offer, chance in lottery.items():
             for region, shown in self._regions(offer):
                 own = chance * mass[region]
@@ -124,7 +150,7 @@ class JointCounts:
                     continue
                 axes, spectrum, earned = self._steps.get((phase, shown), self._step, phase, shown)
                 for item in axes:
-                    revenues[item] += _marginal(own, item) @ earned[item][region[item]]
+                    earned_now[item] += _marginal(own, item) @ earned[item][region[item]]
                 if axes:
                     shape = self._shape(axes)
                     own = irfftn(rfftn(own, shape, axes) * spectrum, shape, axes)
@@ -132,13 +158,11 @@ class JointCounts:
                     inside, beyond = np.split(own, [mass.shape[item] - 1], axis=item)
                     own = np.concatenate([inside, beyond.sum(item, keepdims=True)], axis=item)
                 later[_widened(region, axes)] += own
-        return np.maximum(later, 0), revenues
+        if revenues is not None:
+            revenues += earned_now
+        return np.maximum(later, 0)
 
-    def in_stock(self, offer: Offer) -> Region:
-        """Where customers see the whole offer."""
-        return next(self._regions(offer))[0]
-
-    def ahead(
+    def _ahead(
         self, values: Floats, phase: int, shown: Offer, region: Region, spectra: dict[Any, Any]
     ) -> Floats:
         """In a region, the revenue of a period that shows this offer, plus the `values` after it.
@@ -168,7 +192,7 @@ class JointCounts:
         earlier = self.final()
         for offer, chance in lottery.items():
             for region, shown in self._regions(offer):
-                earlier[region] += chance * self.ahead(values, phase, shown, region, {})
+                earlier[region] += chance * self._ahead(values, phase, shown, region, {})
         return earlier
 
 
@@ -186,8 +210,8 @@ def _widened(region: Region, axes: tuple[int, ...]) -> Region:
 
 @per_instance
 def joint_counts(instance: Instance) -> JointCounts | None:
-    """For an instance with crowds whose joint stock stays in whole units, and fits."""
-    if instance.is_network or not instance.crowded or instance.n_items > MOST_ITEMS:
+    """For crowds, where joint stock stays in whole units and fits. It knows nothing of networks."""
+    if not instance.crowded or instance.n_items > MOST_ITEMS:
         return None
     falls = any_depletions(instance)
     if math.prod(float(fall.lattice_size) for fall in falls) > limits.JOINT_STATES:

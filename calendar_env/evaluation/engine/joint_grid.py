@@ -1,5 +1,6 @@
 """Values over joint stock, which dynamic substitution needs."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,9 +18,11 @@ from calendar_env.evaluation.engine.moves import (
     row_gain,
     sold_out_bits,
 )
+from calendar_env.evaluation.engine.states import Kind, ScoringStates
 from calendar_env.problem.calendars import Lottery
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import Offer
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.compiling import vectorized
 from calendar_env.support.errors import TooLargeError
@@ -27,7 +30,6 @@ from calendar_env.support.errors import TooLargeError
 MOST_STATES = 300_000
 FINE_STATES, COARSE_STATES = 40_000, 4000  # for fractional demand
 FEWEST_CELLS = 12
-MOST_SWEEP_WORK = 2e9
 OUTCOMES = 1296  # of one offer
 MOST_SHOWN = 2_000_000  # patterns of sold-out items times offers
 TOO_LARGE = "the joint stock has too many states for exact sweeps"
@@ -104,7 +106,11 @@ def _affordable(instance: Instance, coarse: bool, cells: int | None) -> tuple[Gr
         points = int((COARSE_STATES if coarse else FINE_STATES) ** (1 / instance.n_items))
         grid = Grid(falls, cells or min(max(points, FEWEST_CELLS), 400))
     # A crowd has about as many outcomes as there are states.
-    crowded = instance.crowded and grid.states**2 * instance.periods > MOST_SWEEP_WORK / 10
+    crowded = (
+        instance.crowded
+        and grid.states**2 * instance.periods
+        > budgets.JOINT_SWEEP * budgets.OPERATIONS_PER_SECOND / 10
+    )
     if grid.states > MOST_STATES or crowded:
         raise TooLargeError(TOO_LARGE)
     moves = [find_moves(instance, phase, OUTCOMES) for phase in range(len(instance.phases))]
@@ -113,11 +119,13 @@ def _affordable(instance: Instance, coarse: bool, cells: int | None) -> tuple[Gr
     return grid, moves
 
 
-class JointRecursion:
-    """The steps of `ItemRecursion`, on joint stock. Raises `TooLargeError` if that is too much.
+class JointRecursion(ScoringStates):
+    """Joint stock on a grid. Raises `TooLargeError` if that is too much.
 
     A caller that has weighed the cost itself may give the grid and moves, as `chosen`.
     """
+
+    kind = Kind.JOINT_GRID
 
     def __init__(
         self,
@@ -134,7 +142,10 @@ class JointRecursion:
         self._chances = [each.chances for each in self.moves]
         self._stencils = [make_stencil(each, self.grid) for each in self.moves]
         self._work = 3 * self.grid.states * max(len(s.corner_weights) for s in self._stencils)
-        if not chosen and self._work * instance.periods > MOST_SWEEP_WORK:
+        if (
+            not chosen
+            and self._work * instance.periods > budgets.JOINT_SWEEP * budgets.OPERATIONS_PER_SECOND
+        ):
             raise TooLargeError(TOO_LARGE)
         self._patterns = sold_out_bits(self.grid)
         self._shown = np.arange(len(family.listed))[None]
@@ -152,8 +163,17 @@ class JointRecursion:
     def final(self) -> Floats:
         return np.zeros(self._patterns.shape)
 
-    def at_full_stock(self, values: Floats) -> Floats:
-        return values[0, :1]
+    def index_of(self, stock: Floats) -> tuple[Ints, ...]:
+        places = np.ravel_multi_index(self.grid.nearest_levels(stock), self.grid.sizes.tolist())
+        return np.unravel_index(places, self._patterns.shape)
+
+    def holds(self, stock: Floats, period: int) -> bool:
+        return self.grid.holds(stock)
+
+    def refined(self) -> "JointRecursion | None":
+        with contextlib.suppress(TooLargeError):
+            return JointRecursion(self.instance, cells=self.grid.cells * 3 // 2 + 1)
+        return None
 
     def operations(self, menu: JointMenu) -> float:
         return self._work

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calendar_env.evaluation.engine.states import Kind, ScoringStates
 from calendar_env.market.dynamics import SALES, serve
 from calendar_env.problem.calendars import Lottery
 from calendar_env.problem.demand.base import Requests
@@ -67,15 +68,15 @@ def _most_states(instance: Instance, demands: Floats) -> float:
     return min(math.prod(levels.tolist()), min(sequences, 10**30))
 
 
-class NetworkStates:
-    """It has the steps of `ItemRecursion`. Raises `TooLargeError` if the states are too many.
+class NetworkStates(ScoringStates):
+    """Raises `TooLargeError` if the states are too many.
 
     Attributes:
         stock: By state and resource.
         moves: By the bytes of a demand for each item.
     """
 
-    exact = True
+    kind, exact = Kind.NETWORK, True
 
     def __init__(self, instance: Instance) -> None:
         self.instance, demands = instance, _every_demand(instance)
@@ -163,8 +164,12 @@ class NetworkStates:
     def final(self) -> Floats:
         return np.zeros(len(self.stock))
 
-    def at_full_stock(self, values: Floats) -> Floats:
-        return values[:1]
+    def index_of(self, stock: Floats) -> Ints:
+        numbers = self.number_of(stock)
+        # An observation is rounded, and an episode may have been started with less.
+        for row in np.flatnonzero(numbers < 0).tolist():
+            numbers[row] = np.abs(self.stock - stock[row]).sum(axis=1).argmin()
+        return numbers
 
     def back(self, values: Floats, phase: int, lottery: Lottery) -> Floats:
         earlier = values.copy()

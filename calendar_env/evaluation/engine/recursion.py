@@ -17,9 +17,11 @@ from calendar_env.evaluation.engine import kernels
 from calendar_env.evaluation.engine.grid import Grid
 from calendar_env.evaluation.engine.kernels import Kernel
 from calendar_env.evaluation.engine.laws import CHANCE, ITEM, NO_ATOMS, Wide, item_laws
+from calendar_env.evaluation.engine.states import Kind, ScoringStates
 from calendar_env.problem.calendars import Lottery
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import Offer
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats, Ints, distinct_rows, sums_by
 from calendar_env.support.caching import Memo
 
@@ -71,8 +73,10 @@ class ItemMenu(NamedTuple):
         )
 
 
-class ItemRecursion:
+class ItemRecursion(ScoringStates):
     """Values are one array, with the items' levels laid end to end from `first`."""
+
+    kind = Kind.BY_ITEM
 
     def __init__(self, instance: Instance, grid: Grid) -> None:
         self.instance, self.grid, self.exact = instance, grid, grid.exact
@@ -193,6 +197,19 @@ class ItemRecursion:
         sizes = self.grid.sizes
         wide = sum(30_000 + sizes[k.item] * min(len(k.paid) / 8, 40) for k in menu.kernels)
         return float(sizes[menu.atoms[:, ITEM].astype(np.int64)].sum() + wide)
+
+    def step_seconds(self, offer: Offer) -> float:
+        return 12e-6 + self.operations(self.menu(0, [offer])) / 1e9
+
+    def holds(self, stock: Floats, period: int) -> bool:
+        return self.grid.holds(stock)
+
+    def refined(self) -> "ItemRecursion | None":
+        instance, grid, cells = self.instance, self.grid, 4 * self.grid.cells + 1
+        work = cells * instance.n_items * instance.periods
+        if work > budgets.ITEM_SWEEP * budgets.OPERATIONS_PER_SECOND:
+            return None
+        return ItemRecursion(instance, Grid(grid.falls, cells, grid.sizes.max()))
 
     def doubt(self, phase: int, offer: Offer) -> float:
         """The most by which a period's revenue may be off, even on an exact grid."""

@@ -8,11 +8,11 @@ from typing import Any
 
 from calendar_env.fit.sales.columns import MissingColumnError, named_like
 from calendar_env.fit.sales.money import DISCOUNT_KINDS
+from calendar_env.support import budgets
 from calendar_env.support.commands import command_line
 from calendar_env.support.errors import InputError
 
 MOST_GIVEN = 4
-TRYING_SECONDS = 8.0
 SETTLERS = {
     "date_order": ["dmy", "mdy", "ymd"],
     "decimal": [".", ","],
@@ -66,7 +66,7 @@ def advised(
     if not isinstance(source, str | os.PathLike):
         return error
     commands: list[str] = []
-    deadline, longest = time.monotonic() + TRYING_SECONDS, 0.0
+    deadline, longest = time.monotonic() + budgets.SALES_ADVICE, 0.0
     taken: list[dict[str, str]] = []
     for change in _changes(error):
         started = time.monotonic()

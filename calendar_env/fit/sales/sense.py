@@ -12,6 +12,7 @@ from calendar_env.files.text import folded
 from calendar_env.fit.sales.columns import Columns, Wanted, is_odd_price, is_place, series_columns
 from calendar_env.fit.sales.rows import Rows, key_column
 from calendar_env.fit.sales.sheets import Sheet
+from calendar_env.support import budgets
 from calendar_env.support.errors import InputError
 
 MIXED_DAYS = 0.3  # of the days with several rows, the share on which prices may differ widely
@@ -20,7 +21,6 @@ FEWEST_DAYS = 3  # of a typical series
 ROWS_TRIED = 200_000
 OTHER_GOODS = 2.0  # no discount explains prices that differ so many times over on most days
 MANY_SERIES, MOST_SERIES_LISTED, FEWEST_DAYS_TO_FIT = 50, 6000, 16
-SEARCH_SECONDS = 4.0  # for columns that tell series apart
 
 
 def _mixed_share(
@@ -87,7 +87,7 @@ def better_series(
         # The fewest series, and of those the fullest names.
         lengths = {name: cells[header.index(name)].astype(str).str.len().mean() for name in names}
         names.sort(key=lambda name: (key[name].nunique(), -lengths[name]))
-        deadline = time.monotonic() + SEARCH_SECONDS
+        deadline = time.monotonic() + budgets.SALES_SERIES_SEARCH
         for added in [*itertools.combinations(names, 1), *itertools.combinations(names, 2)]:
             if time.monotonic() > deadline:
                 return None

@@ -16,11 +16,12 @@ from calendar_env.problem.rules.book import (
     Past,
     Rulebook,
 )
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Ints
 from calendar_env.support.highs import PYOMO, load, run
 
 MOST_VARIABLES = 300_000
-MOST_NODES, MOST_SECONDS = 20_000, 60.0
+MOST_NODES = 20_000
 
 
 class Verdict(NamedTuple):
@@ -140,7 +141,9 @@ def milp_choices(book: Rulebook, periods: int) -> Verdict:
         model = _Model(book, periods)
     if model.contradicted:
         return Verdict(impossible=True)
-    highs, column_of = load(model.pyomo, mip_max_nodes=MOST_NODES, time_limit=MOST_SECONDS)
+    highs, column_of = load(
+        model.pyomo, mip_max_nodes=MOST_NODES, time_limit=budgets.RULES_FEASIBILITY
+    )
     run(highs)
     status = highs.getModelStatus()
     if status != highspy.HighsModelStatus.kOptimal:

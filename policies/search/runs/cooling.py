@@ -7,6 +7,7 @@ import numpy as np
 
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.book import CHANGES, Rulebook
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.compiling import lean
 from policies.search.runs.moves import (
@@ -25,7 +26,6 @@ from policies.search.runs.valuing import Standing, empty_standing, gain, take_st
 HOT, COLD = 0.25, 0.002  # as shares of what an item earns in a stretch
 STAGES = 100
 MOVES_PER_CELL = 1200  # for each item and stretch
-MOST_SECONDS = 12.0  # by the cost model, at effort 1
 CHECKED_ITEMS = 30  # with more, the linear part of a gain is close enough to go unchecked
 HURRIED_MOVES, HURRIED_STAGES = 12_000, 10
 
@@ -156,7 +156,9 @@ def anneal(
         sketch = sketch_of(instance, starts, stock, levels)
         board = new_board(book, choices, starts, int(rng.integers(2**63)))
         cells = board.choices.size
-        moves = effort * min(MOVES_PER_CELL * cells, MOST_SECONDS * 1e6 / _microseconds(sketch))
+        moves = effort * min(
+            MOVES_PER_CELL * cells, budgets.SURROGATE_SEARCH * 1e6 / _microseconds(sketch)
+        )
         # A short search cannot afford to melt its start.
         hot = HOT * np.clip(moves / cells / MOVES_PER_CELL, 0.1, 1) ** 1.5
         if not book.limits[:, CHANGES].any():  # an item has few choices, and each counts for much

@@ -6,12 +6,12 @@ import numpy as np
 
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.rules.book import as_calendar, as_choices
+from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats
 from policies.search.brief import Brief
 from policies.search.runs.moves import by_period, move_at_random, new_board
 from policies.search.runs.sketch import stretch_starts
 
-SECONDS = 1.5  # at effort 1, by the cost model
 NEW_OFFER_SECONDS = 1e-4  # for each of its products
 FEWEST_TRIALS, TRIALS_PER_CELL = 60, 400
 HOT, COLD = 0.08, 0.002  # as shares of a stretch's revenue
@@ -27,7 +27,7 @@ def polish(brief: Brief) -> list[Calendar]:
     seconds = instance.periods * (
         judge.step_seconds(offer) + NEW_OFFER_SECONDS * (items > 4) * len(offer)
     )
-    budget = SECONDS * (3 if brief.sketch_is_poor else 1)
+    budget = budgets.RUN_SEARCH * (3 if brief.sketch_is_poor else 1)
     trials = int(brief.effort * min(budget / seconds, TRIALS_PER_CELL * board.choices.size))
     if trials < FEWEST_TRIALS:
         return []

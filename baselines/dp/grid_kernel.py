@@ -149,7 +149,7 @@ def _step(
         first += count
 
 
-class BellmanStep:
+class GridStep:
     """V_t from V_{t+1} in one phase: `step(later, out)`, on arrays with an axis per item."""
 
     def __init__(self, instance: Instance, phase: int, grid: Grid, moves: Moves) -> None:
