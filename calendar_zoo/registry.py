@@ -15,6 +15,7 @@ from calendar_env.files.calendars import load_calendar
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.models.player import ModelPlayer
 from calendar_env.policy import Policy, StaticPolicy
+from calendar_env.problem.features import Feature
 from calendar_env.problem.instance import Instance
 from calendar_env.support.errors import InputError, suggestion
 from calendar_env.support.options import check_options, split_options
@@ -24,6 +25,13 @@ from calendar_zoo.user_code.references import instantiate, locate
 class Entry(NamedTuple):
     build: Callable[..., Any]
     summary: str
+    base: str | None = None  # the policy that it starts from, and so refuses what that one does
+
+    def verdict(self, feature: Feature) -> str:
+        """As in `Supports`."""
+        if self.base is not None:
+            return POLICIES[self.base].verdict(feature)
+        return str(getattr(self.build, "func", self.build).supports.verdict(feature))  # type: ignore[union-attr]
 
     @property
     def static(self) -> bool:
@@ -31,7 +39,7 @@ class Entry(NamedTuple):
 
 
 def _derandomized(base: str) -> Entry:
-    return Entry(partial(policies.Derandomized, base=base), f"Algorithm 4 applied to {base}")
+    return Entry(partial(policies.Derandomized, base=base), f"Algorithm 4 applied to {base}", base)
 
 
 POLICIES = {

@@ -12,6 +12,7 @@ from baselines.dp.steps import bellman_for, bellman_with_past
 from calendar_env.evaluation.engine.states import Kind
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, RULES, Supports
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.offers import Offer, as_offer
 from calendar_env.problem.under_way import rest_of_season
@@ -44,6 +45,8 @@ class DynamicProgram(Policy):
     >>> round(DynamicProgram("two_prices").value, 6)
     2.444444
     """
+
+    supports = Supports("dp", *PAPERS_SETTING, NETWORKS, RULES)
 
     guarantee_reason = "it is the best policy, so it earns at least what any other is proved to"
 

@@ -11,6 +11,7 @@ from calendar_env.evaluation.engine.choosing import item_recursion
 from calendar_env.evaluation.engine.recursion import ItemMenu
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, RULES, Supports
 from calendar_env.problem.instance import Instance
 from calendar_env.support import budgets
 from calendar_env.support.arrays import Bools, Floats
@@ -97,12 +98,15 @@ class Decomposition(Policy):
     is a program for each resource, which knows nothing of rules.
     """
 
+    supports = Supports("decomposition", *PAPERS_SETTING, NETWORKS, RULES)
+
     def __init__(self, instance: Source, enforce_rules: bool = False) -> None:
         super().__init__(instance)
         instance, ruled = self.instance, self.keep_rules(enforce_rules).guard
         self._by_resource = decomposed_values(instance) if instance.is_network else None
-        self._ruled = ruled_values(instance) if ruled and not instance.is_network else None
-        if not (self._ruled or instance.is_network):
+        self._ruled = ruled_values(instance) if ruled and self._by_resource is None else None
+        self._by_item = self._ruled is None and self._by_resource is None
+        if self._by_item:
             programs = ItemPrograms(instance)
             self._greedy, self._values = programs.greedy, programs.values
 
@@ -121,7 +125,7 @@ class Decomposition(Policy):
         It needs exact per-item programs and, with several items, substitutable unit demand.
         """
         instance = self.instance
-        if self._ruled or instance.is_network:
+        if not self._by_item:
             return None
         exact = all(each.exact for each in self._greedy.menus if isinstance(each, ProductMargins))
         relaxes = instance.n_items == 1 or (

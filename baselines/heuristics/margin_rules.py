@@ -4,6 +4,7 @@ import numpy as np
 
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, Supports
 from calendar_env.support.arrays import Bools, Floats, distinct_rows, share
 from policies.offers.best import best_offers
 from policies.search.linear_values import linear_values
@@ -28,6 +29,8 @@ class InventoryBalancing(Policy):
     the most depleted resource. It uses no forecast.
     """
 
+    supports = Supports("inventory-balancing", *PAPERS_SETTING, NETWORKS)
+
     def offers(self, stock: Floats, period: int) -> Bools:
         instance = self.instance
         discount = np.expm1(-share(stock, instance.stock)) / np.expm1(-1)
@@ -39,6 +42,8 @@ class InventoryBalancing(Policy):
 
 class GreedyLinearValues(Policy):
     """`rst17-greedy`: the best offer of what is in stock, at prices less RST17's unit values."""
+
+    supports = Supports("rst17-greedy", *PAPERS_SETTING)
 
     def __init__(self, instance: Source) -> None:
         super().__init__(instance)

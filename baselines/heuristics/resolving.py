@@ -7,6 +7,7 @@ import numpy as np
 from baselines.heuristics.margin_rules import best_in_stock
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, Supports
 from calendar_env.support.arrays import Bools, Floats, Keys, distinct_rows
 from calendar_env.support.errors import whole_number
 from calendar_env.support.streams import uniforms
@@ -53,6 +54,8 @@ class Resolving(_Scheduled):
         every: The periods between solves. By default a tenth of the season.
         pool: Where the LP is large, let a few typical phases stand for those after the next solve.
     """
+
+    supports = Supports("resolve", *PAPERS_SETTING, NETWORKS)
 
     def __init__(self, instance: Source, every: int | None = None, pool: bool = True) -> None:
         super().__init__(instance, 1)
@@ -108,6 +111,8 @@ class BidPrices(_Scheduled):
     Attributes:
         bid_prices: Those of the whole season.
     """
+
+    supports = Supports("bid-price", *PAPERS_SETTING, NETWORKS)
 
     def __init__(self, instance: Source, every: int | None = None) -> None:
         super().__init__(instance, 0 if every is None else whole_number("every", every, 1))

@@ -21,6 +21,7 @@ from calendar_env.evaluation.rollouts import schedule_of
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.problem.calendars import Schedule
+from calendar_env.problem.features import PAPERS_SETTING, RULES, Supports
 from calendar_env.problem.instance import Instance, without_rules
 from calendar_env.problem.rules.guard import guarded_calendar
 from calendar_env.support import budgets
@@ -74,9 +75,10 @@ class Rollout(Policy):
         enforce_rules: Keep the rules, and suppose that the calendar is followed as they allow.
     """
 
+    supports = Supports("rollout", *PAPERS_SETTING, RULES)
+
     def __init__(self, instance: Source, base: Any = None, enforce_rules: bool = False) -> None:
         super().__init__(instance)
-        self.instance.refuse_network("rollout")
         instance = self.instance
         self._ruled = _under_rules(instance, base) if self.keep_rules(enforce_rules).guard else None
         if self._ruled:

@@ -11,6 +11,7 @@ from baselines.learning.belief import Belief
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy
 from calendar_env.policy.period_sales import PeriodSales
+from calendar_env.problem.features import PAPERS_SETTING, RULES, Supports
 from calendar_env.problem.truths import LEVELS, at_levels, checked_error, levels_for, with_rules_of
 from calendar_env.support import budgets
 from calendar_env.support.arrays import Bools, Floats, Ints, Keys
@@ -28,11 +29,12 @@ class Learning(Policy):
         enforce_rules: Keep the rules, and plan with them.
     """
 
+    supports = Supports("learning", *PAPERS_SETTING, RULES)
+
     def __init__(
         self, instance: Source, error: float | None = None, enforce_rules: bool = False
     ) -> None:
         super().__init__(instance)
-        self.instance.refuse_network("learning")
         instance, self.error = self.instance, checked_error(self.instance, error)
         truths = at_levels(instance, self.error) if self.error else (instance,)
         self._levels = levels_for(self.error, len(truths))

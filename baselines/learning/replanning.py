@@ -9,6 +9,7 @@ from calendar_env.files.loading import Source
 from calendar_env.policy import Policy
 from calendar_env.policy.period_sales import PeriodSales
 from calendar_env.problem.calendars import Calendar
+from calendar_env.problem.features import PAPERS_SETTING, RULES, Supports
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.rules.book import after, as_choices, rulebook
 from calendar_env.problem.truths import at_level, checked_error, levels_for
@@ -44,11 +45,12 @@ class Replanning(Policy):
         error: How far off the level may be, as in `misforecast`. By default `forecast_error`.
     """
 
+    supports = Supports("replan", *PAPERS_SETTING, RULES)
+
     def __init__(
         self, instance: Source, every: int | None = None, error: float | None = None
     ) -> None:
         super().__init__(instance)
-        self.instance.refuse_network("replan")
         instance, self.error = self.instance, checked_error(self.instance, error)
         self._every = whole_number(
             "every", -(-instance.periods // 2) if every is None else every, 1

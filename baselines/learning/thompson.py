@@ -9,6 +9,7 @@ from calendar_env.files.loading import Source
 from calendar_env.policy import Policy
 from calendar_env.policy.period_sales import PeriodSales
 from calendar_env.problem.demand.counts import gamma_factor
+from calendar_env.problem.features import PAPERS_SETTING, RULES, Supports
 from calendar_env.problem.rules.book import choice_numbers
 from calendar_env.spaces.actions import trimmed_offers
 from calendar_env.support.arrays import Bools, Floats, Ints, Keys, share
@@ -87,9 +88,10 @@ class Thompson(Policy):
     With `enforce_rules` the LP has only the arms that can still be reached, and see `sparing`.
     """
 
+    supports = Supports("thompson", *PAPERS_SETTING, RULES)
+
     def __init__(self, instance: Source, enforce_rules: bool = False) -> None:
         super().__init__(instance)
-        self.instance.refuse_network("thompson")
         instance, family = self.instance, self.instance.family
         self._plans_with_rules = bool(self.keep_rules(enforce_rules).guard)
         at_a_loss = instance.worths < 0

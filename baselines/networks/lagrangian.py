@@ -6,7 +6,8 @@ import numpy as np
 
 from baselines.networks.passes import Requested, backward, forward, requested
 from baselines.networks.unit_values import OverValues
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source
+from calendar_env.problem.features import NETWORKS, SEVERAL_ITEMS, SEVERAL_PHASES, Supports
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats
@@ -81,7 +82,9 @@ class Lagrangian(OverValues):
         upper_bound: No policy earns more, and it is at most the LP's. None if uses are not whole.
     """
 
+    supports = Supports("lagrangian", SEVERAL_ITEMS, SEVERAL_PHASES, NETWORKS)
+
     def __init__(self, instance: Source) -> None:
-        instance = load_instance(instance)
+        instance = self._accept(instance)
         values, self.upper_bound = relaxation(instance)
         super().__init__(instance, values)

@@ -6,7 +6,8 @@ from scipy import sparse
 from baselines.networks.lagrangian import own_bid_prices
 from baselines.networks.passes import backward, forward, requested
 from baselines.networks.unit_values import OverValues
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source
+from calendar_env.problem.features import NETWORKS, SEVERAL_ITEMS, SEVERAL_PHASES, Supports
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats, share
@@ -50,6 +51,8 @@ class MeanField(OverValues):
     values, which are drawn from their own distributions; and nothing if one of them has run out.
     """
 
+    supports = Supports("mean-field", SEVERAL_ITEMS, SEVERAL_PHASES, NETWORKS)
+
     def __init__(self, instance: Source) -> None:
-        instance = load_instance(instance)
+        instance = self._accept(instance)
         super().__init__(instance, mean_field_values(instance))

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calendar_env.problem.features import NETWORKS, SEVERAL_ITEMS, SEVERAL_PHASES, Supports
 from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.compiling import inlined, vectorized
-from calendar_env.support.errors import NotApplicableError, TooLargeError
+from calendar_env.support.errors import TooLargeError
 from policies.values.resources import Ladders, ladders_of
 
 MOST_PAIR_PERIODS = 30_000_000
@@ -24,11 +25,8 @@ class Requested(NamedTuple):
 
 
 def requested(instance: Instance, name: str) -> Requested:
+    Supports(name, SEVERAL_ITEMS, SEVERAL_PHASES, NETWORKS).checked(instance)
     demands = [phase.demand for phase in instance.phases]
-    if not all(each.separable and each.one_customer and each.single_units for each in demands):
-        raise NotApplicableError(
-            f"{name} needs demand = 'requests'; under choice, use decomposition"
-        )
     ladders, offerable = ladders_of(instance), instance.family.covers.any(axis=0)
     if instance.periods * len(ladders.pair_slot) > MOST_PAIR_PERIODS:
         raise TooLargeError(

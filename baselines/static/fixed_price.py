@@ -1,7 +1,8 @@
 """The calendar that never changes."""
 
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source
 from calendar_env.policy import StaticPolicy
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, RULES, Supports
 from policies.search.fixed_offer import best_fixed_offer
 
 
@@ -12,6 +13,8 @@ class FixedPrice(StaticPolicy):
     items change price one at a time for as long as that raises a normal approximation of revenue.
     """
 
+    supports = Supports("fixed-price", *PAPERS_SETTING, NETWORKS, RULES)
+
     def __init__(self, instance: Source) -> None:
-        instance = load_instance(instance)
+        instance = self._accept(instance)
         super().__init__(instance, [best_fixed_offer(instance) or ()] * instance.periods)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source
 from calendar_env.policy import StaticPolicy
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, Supports
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.offers import Offer
 from calendar_env.support.errors import whole_number
@@ -17,8 +18,10 @@ class RandomOffers(StaticPolicy):
     A family too large to list is stood in for by 128 of its offers, which `seed` picks.
     """
 
+    supports = Supports("random", *PAPERS_SETTING, NETWORKS)
+
     def __init__(self, instance: Source, seed: int = 0) -> None:
-        instance, rng = load_instance(instance), np.random.default_rng(whole_number("seed", seed))
+        instance, rng = self._accept(instance), np.random.default_rng(whole_number("seed", seed))
         if instance.family.is_small:
             offers = set(instance.family.listed)
         else:

@@ -1,7 +1,8 @@
 """The calendar of a linear approximation of values."""
 
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source
 from calendar_env.policy import StaticPolicy
+from calendar_env.problem.features import PAPERS_SETTING, Supports
 from policies.search.linear_values import linear_values
 
 
@@ -12,6 +13,8 @@ class LinearValues(StaticPolicy):
     margin, divided by its stock, to its v.
     """
 
+    supports = Supports("rst17", *PAPERS_SETTING)
+
     def __init__(self, instance: Source) -> None:
-        instance = load_instance(instance)
+        instance = self._accept(instance)
         super().__init__(instance, linear_values(instance)[0])

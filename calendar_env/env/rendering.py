@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from calendar_env.problem.instance import Instance
+from calendar_env.problem.instance import Instance, stock_holder
 from calendar_env.problem.offers import Offer
 from calendar_env.support.arrays import Floats, share
 from calendar_env.support.plotting import COLOURS, amount, drawing, printable
@@ -58,7 +58,7 @@ def as_picture(moment: Moment) -> NDArray[np.uint8]:
 
     instance, prices = moment.instance, moment.prices()
     left, places = 100 * share(moment.stock, instance.stock), np.arange(1, len(prices) + 1)
-    kind = "Resource" if instance.is_network else "Item"
+    kind = stock_holder(instance).title()
     with drawing(8, 4.8) as figure:
         figure.set_dpi(100)
         axes = figure.subplots()

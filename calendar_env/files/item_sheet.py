@@ -11,9 +11,10 @@ from typing import Any
 from calendar_env.files.numbers import UNREADABLE, decimal_mark, parse_numbers, shown_mark
 from calendar_env.files.tables import Table, read_table
 from calendar_env.files.text import folded, from_text_cell, writable_in_workbook, write_csv
-from calendar_env.problem.instance import ASSUMED_STOCK, Instance, Item, without_rules
+from calendar_env.problem.instance import Instance, Item, without_rules
+from calendar_env.problem.notes import Note, NoteKind, has_note, listed, without_notes
 from calendar_env.problem.rules.keys import Rules
-from calendar_env.problem.shops import NO_COST, listed, with_ladders
+from calendar_env.problem.shops import with_ladders
 from calendar_env.support.errors import InputError, suggestion
 from calendar_env.support.saving import PathLike
 from calendar_env.support.validation import build, check_format, inside, keys_of
@@ -46,16 +47,17 @@ def with_item_sheet(instance: Instance, path: PathLike) -> Instance:
     rows, unknown = read_table(path, "item", "Items", partial(_read, instance))
     with inside(path):
         changed = _apply(instance, [rows.get(item.name, {}) for item in instance.items])
-    notes = [note for note in instance.notes if not note.startswith(ASSUMED_STOCK)]
+    notes: list[str] = [*without_notes(changed.notes, NoteKind.NO_COST)]
     unstocked = [item.name for item in instance.items if "stock" not in rows.get(item.name, {})]
-    if unstocked and len(notes) < len(instance.notes):
+    if unstocked and has_note(instance.notes, NoteKind.ASSUMED_STOCK):
         endless = all(item.replenished for item in changed.items if item.name in unstocked)
         how = "to be replenished" if endless else "by the fit"
-        notes.append(f"{ASSUMED_STOCK} {how} for {listed(unstocked)}")
-    notes = [n for n in notes if NO_COST not in n]
+        notes.append(
+            Note(f"stock was assumed {how} for {listed(unstocked)}", NoteKind.ASSUMED_STOCK)
+        )
     free = [i.name for i in changed.items if not i.cost and "cost" not in rows.get(i.name, {})]
     if free and any(item.cost for item in changed.items):
-        notes.append(f"{listed(free)}: {NO_COST}")
+        notes.append(Note.of(NoteKind.NO_COST).about(free))
     if missing := [item.name for item in instance.items if item.name not in rows]:
         notes.append(f"the items sheet has no row for {listed(missing)}")
     if unknown:

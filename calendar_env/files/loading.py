@@ -12,15 +12,9 @@ from calendar_env.files.instances import as_shop, instances_in, read_instance
 from calendar_env.files.item_sheet import SHEET_NAME
 from calendar_env.problem.families import MOST_MEMBERS, check_members
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.notes import Note, NoteKind, has_note
 from calendar_env.problem.schema import fingerprint, instance_from_dict
-from calendar_env.problem.truths import (
-    LEVELS,
-    STOPPED,
-    Truths,
-    at_levels,
-    check_truths,
-    checked_error,
-)
+from calendar_env.problem.truths import LEVELS, Truths, at_levels, check_truths, checked_error
 from calendar_env.scenarios.catalog import member_names, named_scenario, scenario_names
 from calendar_env.scenarios.ranges import UNSEEN, another_draw, ranges_in
 from calendar_env.support.errors import InputError, whole_number
@@ -155,6 +149,6 @@ def misforecast(
     instance = load_instance(instance)
     count = whole_number("levels", levels, 1, 1000)
     truths = at_levels(instance, checked_error(instance, error), count)
-    if any(truth.notes for truth in truths):
-        warnings.warn(f"{instance.name}: {STOPPED}", stacklevel=2)
+    if any(has_note(truth.notes, NoteKind.CHANCE_CAPPED) for truth in truths):
+        warnings.warn(f"{instance.name}: {Note.of(NoteKind.CHANCE_CAPPED)}", stacklevel=2)
     return list(truths)

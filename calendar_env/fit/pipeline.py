@@ -20,7 +20,7 @@ from calendar_env.fit.sales.timeline import Timeline
 from calendar_env.fit.sales.weeks import History
 from calendar_env.fit.series import FEWEST_WEEKS, SeriesFit, Settings, fit_series
 from calendar_env.fit.shelves import fit_shelf
-from calendar_env.problem.shops import NO_COST, RIVALS_SEEN
+from calendar_env.problem.notes import Note, NoteKind
 from calendar_env.support.errors import InputError, one_of, real_number, suggestion, whole_number
 from calendar_env.support.saving import PathLike
 from calendar_env.support.stages import stage
@@ -29,10 +29,6 @@ MODELS = ["auto", "elasticity", "forest", "blend"]
 MOST_WEEKS, MOST_PRICES = 520, 200
 ELASTICITIES = (-50, -0.1)  # that a user may give
 SILENT_WEEKS = 13
-RIVALS_WARNING = (
-    f"{RIVALS_SEEN}, so a price cut wins fewer new sales than this shows, and a promised gain may "
-    "be a loss; fit again with --rivals, or with --rivals-by COLUMN if there are several shelves"
-)
 
 
 def _filtered(sales: Sales, revenue_share: float, drop_new: bool, last_week: int) -> dict[str, str]:
@@ -158,7 +154,11 @@ def fit_sales(
     asked_for = {series} if isinstance(series, str) else set(series or ())
     for history in sales.histories:
         silence = _discontinued_for(history, timeline, last_week)
-        if silence and folded(history.name) not in map(folded, asked_for):
+        if (
+            silence
+            and len(history.table) >= FEWEST_WEEKS
+            and folded(history.name) not in map(folded, asked_for)
+        ):
             filtered[history.name] = timeline.worded(
                 f"it has sold nothing in the last {silence} weeks, so it looks discontinued; "
                 "name it with --series to fit it anyway"
@@ -188,7 +188,8 @@ def fit_sales(
             progress(done := done + len(histories), sum(map(len, lots.values())))
     if not fitted:
         raise InputError(first_failure(failed | filtered))
-    first = [RIVALS_WARNING] * (not by_shelf and take_each_others_customers(everyone, timeline))
+    unseen_rivals = not by_shelf and take_each_others_customers(everyone, timeline)
+    first: list[str] = [Note.of(NoteKind.RIVALS_SEEN)] if unseen_rivals else []
     last = ["stock is taken to be replenished, as none was given; see --stock"] * (stock is None)
     return Fit(_finished(fitted, first), failed, filtered, (*first, *sales.notes, *last))
 
@@ -216,13 +217,14 @@ def _finished(
     fitted: list[tuple[list[SeriesFit], Evidence]], first: list[str]
 ) -> tuple[SeriesFit, ...]:
     """With what needs all the fits: forecast errors, and notes. Those in `first` go first."""
+    no_cost = Note.of(NoteKind.NO_COST)
     any_cost, found = any(each.item.cost for fits, _ in fitted for each in fits), []
     for (fits, _), error in zip(fitted, level_errors([own for _, own in fitted]), strict=True):
         instance = fits[0].instance
         free = [each.name for each in fits if any_cost and not each.item.cost]
-        notes = (*first, *instance.notes, *(f"{name}: {NO_COST}" for name in free))
+        notes = (*first, *instance.notes, *(no_cost.about([name]) for name in free))
         instance = dataclasses.replace(instance, forecast_error=error, notes=notes)
         for each in fits:
-            warnings = each.warnings + (NO_COST,) * (each.name in free)
+            warnings = (*each.warnings, no_cost) if each.name in free else each.warnings
             found.append(dataclasses.replace(each, instance=instance, warnings=warnings))
     return tuple(found)

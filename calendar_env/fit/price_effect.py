@@ -11,7 +11,7 @@ from calendar_env.fit.sales.weeks import History
 from calendar_env.problem.shops import FLAT
 from calendar_env.support.arrays import Floats
 
-STANDARD_ERRORS = 2.0
+STANDARD_ERRORS = 1.645  # so that 0 is outside the elasticity's 90% interval
 HARDLY_VARIED = 0.02  # the standard deviation of log price
 IN_STEP = 0.9  # the share of a price's variance that the other brands' prices explain
 
@@ -28,7 +28,8 @@ def price_warnings(history: History, ladder: Floats, flat: bool, years: Floats) 
         warnings.append("price hardly varied, so the history says little about its effect")
     if flat:
         warnings.append(
-            "the history does not show that demand falls with price, so the curve is flat; "
+            "demand does not fall with price in this history, or not clearly, so the curve is "
+            "flat; "
             "if you know the elasticity, give it to fit as --elasticity"
         )
     seen = np.append(prices, history.charged.index)

@@ -30,19 +30,16 @@ from calendar_env.fit.sales.timeline import Timeline
 from calendar_env.fit.sales.weeks import History
 from calendar_env.fit.selection import choose_recipe, mdape, out_of_sample_ratios
 from calendar_env.problem.demand.scenarios import ScenarioDemand
-from calendar_env.problem.instance import ASSUMED_STOCK, Instance, Item, Phase
+from calendar_env.problem.instance import Instance, Item, Phase
 from calendar_env.problem.items import Refit
-from calendar_env.problem.shops import CARRY_OVER, FLAT
+from calendar_env.problem.notes import Note, NoteKind
+from calendar_env.problem.shops import FLAT
 from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.errors import InputError
 
 FEWEST_WEEKS = 16
 SCENARIOS = 20
 CARRIED_OVER = 0.1  # a change in log demand, from last week's price, that is worth a warning
-CARRY_OVER_WARNING = (
-    f"last week's {CARRY_OVER}, and that is not planned for: each price is valued as if it "
-    "had been held"
-)
 
 
 class Settings(NamedTuple):
@@ -193,7 +190,7 @@ def fit_series(
     if len(ladder) > 1 and not flat and (best == np.argmax(ladder)).mean() >= 0.9:
         warnings.append("demand is so inelastic that the plan just picks the top price")
     if _carries_over(past, units, used, candidates.extras[0]):
-        warnings.append(CARRY_OVER_WARNING)
+        warnings.append(Note.of(NoteKind.CARRY_OVER))
     if sold_out.mean() > 0.5:
         warnings.append("most weeks sold out, so demand is largely inferred")
     if error is not None and naive is not None and error > naive:
@@ -243,7 +240,7 @@ def stocked(
 ) -> Instance:
     """With the stock that was asked for. One that nobody gave must not bind."""
     instance = instance.with_stock(math.inf if settings.stock is None else settings.stock)
-    assumed = [f"{ASSUMED_STOCK} to be replenished, as none was given"] * (settings.stock is None)
+    assumed = [Note.of(NoteKind.ASSUMED_STOCK)] if settings.stock is None else []
     return dataclasses.replace(instance, notes=(*notes, *assumed))
 
 

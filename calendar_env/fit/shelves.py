@@ -28,7 +28,6 @@ from calendar_env.fit.sales.weeks import History
 from calendar_env.fit.selection import mdape
 from calendar_env.fit.series import (
     CARRIED_OVER,
-    CARRY_OVER_WARNING,
     FEWEST_WEEKS,
     SeriesFit,
     Settings,
@@ -39,6 +38,7 @@ from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.demand.segments import Segment
 from calendar_env.problem.instance import Instance, Phase
 from calendar_env.problem.items import Refit
+from calendar_env.problem.notes import Note, NoteKind
 from calendar_env.support import limits
 from calendar_env.support.arrays import Floats, Ints, share
 from calendar_env.support.errors import InputError
@@ -217,14 +217,16 @@ def fit_shelf(
     instance = Instance(items, phases, name=name, labels=labels)
 
     with np.errstate(divide="ignore"):
-        carried = [timeline.worded(CARRY_OVER_WARNING)] * _carries_over(
-            shelf, np.log(weeks.units / typical)
-        )
+        carries_over = _carries_over(shelf, np.log(weeks.units / typical))
+    carried = [timeline.worded(Note.of(NoteKind.CARRY_OVER))] if carries_over else []
     fits = [
         _one_brand(shelf, k, terms, predicted[:, k], ladders[k], instance, flat=k in flat_brands)
         for k in range(len(items))
     ]
-    notes = [*carried, *(f"{each.name}: {warning}" for each in fits for warning in each.warnings)]
+    notes = [
+        *carried,
+        *(Note(warning).about([each.name]) for each in fits for warning in each.warnings),
+    ]
     instance = stocked(instance, notes, settings, timeline)
     fits = [
         dataclasses.replace(f, instance=instance, warnings=(*f.warnings, *carried)) for f in fits

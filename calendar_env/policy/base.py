@@ -8,6 +8,7 @@ import numpy as np
 
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.policy.period_sales import PeriodSales, observations_blur_sales, sales_from
+from calendar_env.problem.features import Supports
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.guard import Guard, guard_for
 from calendar_env.spaces.actions import Actions, flag_actions, make_actions
@@ -36,12 +37,14 @@ class Policy:
         most_at_once: The most episodes for a batch, if each takes much memory.
         guard: What keeps its offers within the rules, after `keep_rules`.
         watches_sales: Set it to False to save the time of telling the policy what was sold.
+        supports: For a built-in, the features that it plans for. With None, nothing is refused.
     """
 
     static: ClassVar[bool] = False
     guarantee: float | None = None
     guarantee_reason: str = "the paper proves none for this policy"
 
+    supports: ClassVar[Supports | None] = None
     most_at_once: int | None = None
     guard: Guard | None = None
     watches_sales: ClassVar[bool] = True
@@ -56,7 +59,13 @@ class Policy:
     _sales: tuple[PeriodSales, ...] | list[PeriodSales] = ()
 
     def __init__(self, instance: Source) -> None:
-        self.instance: Instance = load_instance(instance)
+        self.instance: Instance = self._accept(instance)
+
+    def _accept(self, instance: Source) -> Instance:
+        """The instance that it plans on, or a refusal of one that it does not support."""
+        loaded = load_instance(instance)
+        # A user's subclass may have an attribute of this name for a purpose of its own.
+        return self.supports.checked(loaded) if isinstance(self.supports, Supports) else loaded
 
     def offer(self, stock: Floats, period: int) -> Iterable[int]:
         """The product numbers to offer, given the stock left. Periods count from 0.

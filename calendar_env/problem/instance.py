@@ -2,17 +2,18 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Annotated, Any, Concatenate, Literal, ParamSpec, TypeVar
 
 import numpy as np
-from pydantic import Field, InstanceOf
+from pydantic import Field, InstanceOf, WrapValidator
 from pydantic.dataclasses import dataclass
 
 from calendar_env.problem.demand.base import Demand
 from calendar_env.problem.items import Item as Item
 from calendar_env.problem.items import Resource, check_item_rules, check_resources, restocked
+from calendar_env.problem.notes import Note, NoteKind, read_note, without_notes
 from calendar_env.problem.offers import Offer, OfferFamily, OfferRules
 from calendar_env.problem.rules.keys import NO_RULES, Rules
 from calendar_env.problem.uses import Uses, uses_of
@@ -30,7 +31,18 @@ from calendar_env.support.fields import (
 )
 from calendar_env.support.validation import build
 
-ASSUMED_STOCK = "stock was assumed"  # a note that begins so goes when stock is given
+
+def _checked_note(note: Any, as_text: Callable[[Any], str]) -> Any:
+    """Validation as text would lose a note's kind."""
+    if isinstance(note, Mapping) and note.keys() == {"text", "kind"}:
+        return Note(as_text(note["text"]), note["kind"])
+    return note if isinstance(note, Note) else as_text(note)
+
+
+if TYPE_CHECKING:
+    _StoredNote = Any
+else:
+    _StoredNote = Annotated[Text, WrapValidator(_checked_note)]
 
 
 @dataclass(frozen=True, config=SCHEMA)
@@ -66,7 +78,7 @@ class Instance(Record):
     labels: Annotated[tuple[Text, ...], Listed] | None = None
     rules: Rules | None = None
     forecast_error: Annotated[Amount, Field(le=limits.FORECAST_ERROR)] = 0.0
-    notes: Annotated[tuple[Text, ...], Listed] = ()
+    notes: Annotated[tuple[_StoredNote, ...], Listed] = ()
     resources: Annotated[tuple[Resource, ...], Listed] = ()
 
     # What came before the first period. Only a `SeasonUnderWay` has a past.
@@ -85,6 +97,7 @@ class Instance(Record):
             if item.name in names:
                 raise InputError(f"items[{index}].name: {item.name!r} is used twice")
             names.add(item.name)
+        object.__setattr__(self, "notes", tuple(read_note(note, names) for note in self.notes))
         if self.labels is not None and len(self.labels) != self.periods:
             raise InputError(
                 f"labels: wrong length; needs one per period ({self.periods}), "
@@ -157,8 +170,7 @@ class Instance(Record):
 
     def by_resource(self, per_product: Floats) -> Floats:
         """What these units of each product take of each resource, along the last axis."""
-        by_item = self.by_item(per_product)
-        return by_item @ self.uses.matrix if self.is_network else by_item
+        return resources_taken(self, self.by_item(per_product))
 
     def cost_by_product(self, per_resource: Floats) -> Floats:
         """What a unit of each product takes, at these values of the resources."""
@@ -258,7 +270,7 @@ class Instance(Record):
     def splits(self) -> bool:
         """Whether each item is a problem of its own: no customer and no offer rule ties it."""
         alone = self.n_items == 1 or (self.family.is_free and self._keeps_items_apart)
-        return alone and not self.is_network
+        return alone and self.separates
 
     @cached_property
     def crowded(self) -> bool:
@@ -287,11 +299,21 @@ class Instance(Record):
         amounts = np.atleast_1d(np.array(stock, dtype=object)).tolist()
         ceilings = self._ceilings() if math.inf in amounts else 0 * self.stock
         items, resources = restocked(self.items, self.resources, amounts, ceilings.tolist())
-        notes = tuple(note for note in self.notes if not note.startswith(ASSUMED_STOCK))
+        notes = without_notes(self.notes, NoteKind.ASSUMED_STOCK)
         return dataclasses.replace(self, items=items, resources=resources, notes=notes)
 
     def _ceilings(self) -> Floats:
         return np.asarray(10 ** np.ceil(np.log10(30 * most_demanded(self) + 1000)))
+
+
+def resources_taken(instance: Instance, by_item: Floats) -> Floats:
+    """What these units of each item take of each resource, along the last axis."""
+    return by_item @ instance.uses.matrix if instance.is_network else by_item
+
+
+def stock_holder(instance: Instance) -> str:
+    """The word for what stock is counted by."""
+    return "resource" if instance.is_network else "item"
 
 
 def most_demanded(instance: Instance) -> Floats:

@@ -9,10 +9,11 @@ from typing import Any
 from calendar_env.problem.demand.distributions import Distribution
 from calendar_env.problem.demand.kinds import KINDS
 from calendar_env.problem.instance import Instance, Phase, most_demanded, per_instance
+from calendar_env.problem.notes import Note, stored_note
 from calendar_env.support.errors import InputError, one_of
 from calendar_env.support.validation import build, check_format, check_keys, keys_of
 
-FORMAT = 3
+FORMAT = 4
 CEILING_DEMANDS = 5  # the least that a stock which cannot bind holds
 
 
@@ -72,6 +73,8 @@ def _phase(table: object, place: str) -> Phase:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Note):
+        return stored_note(value)
     if isinstance(value, Distribution):
         return {"family": value.family, **dict(value.parameters)}
     if dataclasses.is_dataclass(value):
@@ -98,6 +101,8 @@ def _item_extras(instance: Instance) -> list[dict[str, Any]]:
 
 def _oldest_format(instance: Instance, phases: list[dict[str, Any]]) -> int:
     """The first that can hold the instance, so that older releases read what they can."""
+    if any(isinstance(stored_note(note), dict) for note in instance.notes):
+        return 4
     nested = any("nests" in segment for phase in phases for segment in phase.get("segments", ()))
     newer = any(phase["demand"] == "requests" or "own_spread" in phase for phase in phases)
     refitted = any(item.past_units or item.refits for item in instance.items)

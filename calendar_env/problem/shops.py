@@ -6,23 +6,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from calendar_env.problem.demand.joining import side_by_side
-from calendar_env.problem.instance import ASSUMED_STOCK, Instance, Phase
+from calendar_env.problem.features import PAPERS_SETTING, Supports
+from calendar_env.problem.instance import Instance, Phase
+from calendar_env.problem.notes import Note
 from calendar_env.problem.offers import OfferRules
 from calendar_env.support import limits
 from calendar_env.support.arrays import Floats
 from calendar_env.support.errors import InputError, whole_number
 
-MOST_NAMED = 5
 FLAT = -0.05  # an elasticity above this is no fall at all
-# Parts of notes that a plan looks for.
-RIVALS_SEEN = "these series take each other's customers"
-CARRY_OVER = "price affects demand, as in a dip after a promotion"
-NO_COST = "no cost was given, so it is planned as if it cost nothing"
-
-
-def listed(names: Sequence[str]) -> str:
-    more = len(names) - MOST_NAMED
-    return ", ".join(names[:MOST_NAMED]) + f" and {more:,} more" * (more > 0)
 
 
 def join(parts: Mapping[str, Instance], name: str) -> Instance:
@@ -37,7 +29,7 @@ def join(parts: Mapping[str, Instance], name: str) -> Instance:
             raise InputError(
                 f"{other} has {spans[0]}, and {place} has {spans[1]}; fit them together"
             )
-        each.refuse_network(f"{other}: joining instances")
+        Supports(f"{other}: joining instances", *PAPERS_SETTING).checked(each)
         if each.offers != OfferRules() or (each.rules and each.rules.max_on_promotion is not None):
             raise InputError(f"{other}: has rules across its own items, so it cannot be joined")
     whole_number(
@@ -88,18 +80,12 @@ def _takings(instance: Instance, phase: Phase) -> float:
 
 
 def _notes(instances: list[Instance]) -> tuple[str, ...]:
-    holders: dict[str, list[str]] = {}
+    holders: dict[Note, list[str]] = {}
     for each in instances:
         for note in each.notes:
             holders.setdefault(note, []).extend(item.name for item in each.items)
 
-    def placed(note: str, names: list[str]) -> str:
-        if note.startswith(ASSUMED_STOCK):
-            return f"{note} ({listed(names)})"
-        says_whose = note.startswith((RIVALS_SEEN, *(f"{name}: " for name in names)))
-        return note if says_whose else f"{listed(names)}: {note}"
-
-    return tuple(placed(note, names) for note, names in holders.items())
+    return tuple(note.about(names) for note, names in holders.items())
 
 
 def at_prices(quantities: Floats, ladder: Sequence[float], prices: Sequence[float]) -> Floats:

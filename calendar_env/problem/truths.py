@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from calendar_env.problem.instance import Instance, Phase, per_instance, without_rules
+from calendar_env.problem.notes import Note, NoteKind
 from calendar_env.support import limits
 from calendar_env.support.arrays import Floats
 from calendar_env.support.errors import InputError, real_number
@@ -16,7 +17,6 @@ from calendar_env.support.errors import InputError, real_number
 Truths = tuple[Instance, ...]  # none means that the forecast is right
 
 LEVELS = 9
-STOPPED = "a chance had to stop at 1, so the higher levels bring less demand than they should"
 
 
 def checked_error(instance: Instance, error: float | None, field: str = "error") -> float:
@@ -41,7 +41,7 @@ def at_level(instance: Instance, level: float) -> Instance:
         phases=tuple(Phase(phase.periods, demand) for phase, (demand, _) in pairs),
         name=f"{instance.name} at level {level:.3g}",
         forecast_error=0,
-        notes=(STOPPED,) * any(stopped for _, stopped in scaled),
+        notes=(Note.of(NoteKind.CHANCE_CAPPED),) if any(stopped for _, stopped in scaled) else (),
     )
 
 

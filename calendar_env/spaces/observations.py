@@ -64,7 +64,7 @@ def _with_forecast(instance: Instance, shares: Observations) -> Observations:
     period = instance.periods - left
     phase = instance.phase_of[min(period, instance.periods - 1)]
     rates, stock = forecast.rates[phase], shares[:, :-1] * instance.stock
-    stock = (instance.uses.sellable(stock) if instance.is_network else stock)[:, instance.item_of]
+    stock = instance.sellable_stock(stock)[:, instance.item_of]
     ahead, at_this_rate = (
         forecast.after[phase] + rates * (forecast.ends[phase] - period),
         rates * left,

@@ -55,6 +55,7 @@ def assemble(
         if leader in trained and lone and (leader in lone or len(trained) > 1):
             clear = clear and len(trained) == 1
             notes.append(f"{', '.join(lone)}: {ONE_SEED}")
+            known["lone_seeds"] = tuple(lone)
         known["notes"] = tuple(notes)
         if unseen > max((each.stderr for each in estimates.values()), default=0):
             known["notes"] += (

@@ -24,9 +24,10 @@ from calendar_env.evaluation.sampling import StockPaths, simulate
 from calendar_env.models.training_setup import is_stable_baselines
 from calendar_env.problem.calendars import Calendar, runs
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.notes import Note, NoteKind, has_note
 from calendar_env.problem.rules.guard import guarded_calendar
 from calendar_env.problem.schema import fingerprint
-from calendar_env.problem.truths import STOPPED, Truths, with_rules_of
+from calendar_env.problem.truths import Truths, with_rules_of
 from calendar_env.support import budgets
 from calendar_env.support.caching import ProcessLock
 from calendar_env.support.errors import InputError, NotApplicableError
@@ -155,6 +156,8 @@ def _bounds(instance: Instance, truths: Truths, ruled: bool) -> Outcome:
     notes = [note for truth in truths for note in bound_notes(truth)][:2]
     if instance.has_rules and not ruled:
         notes.append("this instance has rules; --enforce-rules holds every policy to them")
+    if any(has_note(truth.notes, NoteKind.CHANCE_CAPPED) for truth in truths):
+        notes.append(Note.of(NoteKind.CHANCE_CAPPED))
     seconds = budgets.BENCHMARK_BOUND / len(truths) ** 0.5
     return {
         "rules_bound": fmean(policies.rules_bound(t, seconds) for t in truths) if ruled else None,
@@ -163,7 +166,7 @@ def _bounds(instance: Instance, truths: Truths, ruled: bool) -> Outcome:
         "lp_bound": fmean(map(policies.lp_bound, truths)),
         "dp": fmean(each.value for each in known) if known else None,
         "dp_exact": all(each.exact for each in known) if known else None,
-        "notes": list(dict.fromkeys(notes + [STOPPED] * any(STOPPED in t.notes for t in truths))),
+        "notes": list(dict.fromkeys(notes)),
     }
 
 

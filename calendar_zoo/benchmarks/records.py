@@ -83,6 +83,7 @@ class InstanceSummary:
         rules_bound: If rules were enforced, a proved bound on every policy that keeps them. `dp`
             is then the best of those policies.
         network_bound: The Lagrangian bound, which is proved and tighter than the LP's.
+        lone_seeds: The agents whose place in the table rests on one training seed.
     """
 
     name: str
@@ -99,6 +100,7 @@ class InstanceSummary:
     truths: tuple[str, ...] = ()
     rules_bound: float | None = None
     network_bound: float | None = None
+    lone_seeds: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from typing import NamedTuple, Protocol
 from calendar_env.support.plotting import amount
 from calendar_zoo.benchmarks.aggregates import bootstrap_margin, interquartile_mean, score_tables
 from calendar_zoo.benchmarks.records import (
-    ONE_SEED,
     InstanceSummary,
     Row,
     interval_margin,
@@ -114,7 +113,7 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
         notes.insert(0, "No winner: every policy breaks the rules.")
     elif len(scored) > 1:
         reason = "the intervals do not separate the leader from the rest"
-        if any(note.endswith(ONE_SEED) for note in summary.notes):
+        if summary.lone_seeds:
             reason = "agents cannot be ranked on one seed's luck"
         notes.insert(0, f"No winner: {reason}.")
     if summary.rules_bound is not None and scored:

@@ -171,11 +171,11 @@ def _document(fit: "Fit", paths: dict[str, Path]) -> dict[str, Any]:
 
 
 def _print(fit: "Fit", paths: dict[str, Path]) -> None:
-    from calendar_env.problem.shops import RIVALS_SEEN
+    from calendar_env.problem.notes import NoteKind, kind_of_note
     from calendar_env.support.commands import command_line
     from calendar_zoo.plans.text import stock_text
 
-    first = [note for note in fit.notes if note.startswith(RIVALS_SEEN)]
+    first = [note for note in fit.notes if kind_of_note(note) is NoteKind.RIVALS_SEEN]
     for note in first:
         terminal.say(f"Warning: {note}.")
     rows = [

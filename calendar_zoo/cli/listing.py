@@ -20,6 +20,7 @@ def _study_summary(name: str) -> str:
 
 def command(as_json: terminal.JsonOption = False) -> None:
     """Show the policies, scenarios and suites."""
+    from calendar_env.problem.features import FEATURES
     from calendar_env.scenarios import paper_names
     from calendar_env.scenarios.catalog import BUILDERS
     from calendar_zoo.benchmarks.suites import SUITES
@@ -31,6 +32,7 @@ def command(as_json: terminal.JsonOption = False) -> None:
             "kind": "static" if entry.static else "dynamic",
             "summary": entry.summary,
             "options": _options(entry.build),
+            "refuses": [f.title for f in FEATURES if entry.verdict(f) == "no"],
         }
         for name, entry in POLICIES.items()
     ]
@@ -61,5 +63,5 @@ def command(as_json: terminal.JsonOption = False) -> None:
             [v if isinstance(v, str) else ", ".join(v) for v in each.values()] for each in entries
         ]
         header = [key.capitalize() for key in entries[0]]
-        terminal.print_table(title, header, rows, [study] if entries is scenarios else [], 4)
+        terminal.print_table(title, header, rows, [study] if entries is scenarios else [], 5)
     terminal.say("Options follow a name, as in alg3:delta=0.05 or store:items=50:seed=2.")

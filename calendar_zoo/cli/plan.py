@@ -105,6 +105,7 @@ def command(
 
 
 def _print(plan: "Plan") -> None:
+    from calendar_env.problem.instance import stock_holder
     from calendar_env.support.plotting import amount
     from calendar_zoo.plans.text import (
         MOST_RUNS,
@@ -140,7 +141,7 @@ def _print(plan: "Plan") -> None:
         ]
         for item, bid, sold, out in itertools.islice(figures, MOST_ITEMS)
     ]
-    kind = "Resource" if instance.is_network else "Item"
+    kind = stock_holder(instance).title()
     header = [kind, "Stock", "Bid price", "Sell-through", "Chance of selling out"]
     terminal.print_table(f"{kind}s", header, rows)
     summary = list(summary_rows(plan))

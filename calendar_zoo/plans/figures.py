@@ -7,7 +7,7 @@ import numpy as np
 
 from calendar_env.evaluation.sampling import StockPaths
 from calendar_env.problem.calendars import Calendar
-from calendar_env.problem.instance import Instance
+from calendar_env.problem.instance import Instance, stock_holder
 from calendar_env.support.arrays import Floats, share
 from calendar_env.support.plotting import COLOURS, DASHES, printable
 
@@ -89,7 +89,7 @@ def draw_band(axes: Any, periods: Any, band: Any, index: int = 0) -> Any:
 
 def draw_stock(axes: Any, instance: Instance, paths: StockPaths) -> None:
     """Median stock and its 5th to 95th percentile band: by item, or for many items in total."""
-    kind = "resource" if instance.is_network else "item"
+    kind = stock_holder(instance)
     bands = np.percentile(100 * share(paths.stock, instance.stock), PERCENTILES, axis=1)
     if len(instance.stock) <= BANDED_ITEMS:
         names = [printable(each.name, 24) for each in instance.stocked]

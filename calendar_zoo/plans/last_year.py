@@ -12,8 +12,9 @@ from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.demand.scenarios import ScenarioDemand
 from calendar_env.problem.demand.segments import Segment
 from calendar_env.problem.instance import Instance, Phase
+from calendar_env.problem.notes import listed
 from calendar_env.problem.rules.book import as_choices, rulebook
-from calendar_env.problem.shops import at_prices, listed
+from calendar_env.problem.shops import at_prices
 from calendar_env.support.arrays import Bools, Floats, share
 from calendar_zoo.plans.flat_items import flat_items
 
@@ -106,7 +107,7 @@ def _curves(instance: Instance) -> _Curves | None:
         return _Curves(instance, [each.quantities for each in scenarios], chances, None)
     crowds = [each.tastes(instance.n_products) for each in demands if each.crowded]
     logits = [each for each in crowds if each is not None and not each.ranked.any()]
-    if len(logits) < len(demands) or not instance.separates:
+    if len(logits) < len(demands):
         return None
     arrivals, leaving = padded([t.arrival for t in logits]), padded([t.no_purchase for t in logits])
     return _Curves(instance, [each.weights for each in logits], arrivals, leaving)
@@ -167,7 +168,7 @@ def last_year(instance: Instance, calendar: Calendar, revenue: float) -> LastYea
     """With no rules. None unless the items have `past_prices`. `revenue` is the calendar's."""
     periods, items = instance.periods, instance.items
     known = all(len(item.past_prices or ()) >= periods for item in items)
-    usable = known and instance.offers.one_price_per_item and not instance.is_network
+    usable = known and instance.offers.one_price_per_item and instance.separates
     if (curves := _curves(instance) if usable else None) is None:
         return None
     # Counted from the end, as a season under way has lost its first periods.

@@ -11,7 +11,7 @@ from calendar_env.evaluation.rollouts import following, play_out
 from calendar_env.evaluation.sampling import StockPaths, simulate
 from calendar_env.market.batch import Market
 from calendar_env.problem.calendars import Calendar, certain
-from calendar_env.problem.instance import Instance, without_rules
+from calendar_env.problem.instance import Instance, resources_taken, without_rules
 from calendar_env.problem.truths import at_level, levels_for
 from calendar_env.support.arrays import Floats, share
 from calendar_env.support.errors import TooLargeError
@@ -85,7 +85,7 @@ def outlook(instance: Instance, calendar: Calendar, seed: int) -> Outlook:
             f"the joint stock is too large to track, so {episodes:,} seasons were simulated"
         )
     units = np.diff(course.sales, axis=0).clip(0)
-    used = course.sales[1:] @ instance.uses.matrix if instance.is_network else course.sales[1:]
+    used = resources_taken(instance, course.sales[1:])
     left, shared = (instance.stock - used).clip(0), len(instance.resources)
     forgone = instance.cost_by_product(instance.salvages)[instance.first_product]
     profit = np.diff(course.revenues, axis=0) + units * forgone

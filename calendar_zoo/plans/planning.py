@@ -14,6 +14,7 @@ from calendar_env.files.item_sheet import with_item_sheet
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.problem.calendars import Calendar, checked_calendar
 from calendar_env.problem.instance import Instance, without_rules
+from calendar_env.problem.notes import Note, NoteKind
 from calendar_env.problem.rules.check import broken_rules
 from calendar_env.support import budgets
 from calendar_env.support.errors import InputError, NotApplicableError, one_of
@@ -47,7 +48,8 @@ def bound_notes(instance: Instance) -> list[str]:
     """What a reader should know about the LP bound, if anything."""
     gap = solve_lp(instance).gap
     loose = f"the LP was not solved to the end: its optimum is up to {gap:.2%} below this bound"
-    return [note for note in (bound_caveat(instance), loose if gap else None) if note]
+    texts = (bound_caveat(instance), loose if gap else None)
+    return [Note(text, NoteKind.TECHNICAL) for text in texts if text]
 
 
 @dataclass(frozen=True, eq=False)

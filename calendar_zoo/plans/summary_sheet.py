@@ -1,7 +1,6 @@
 """The first sheet of a workbook, which a merchant reads."""
 
 import math
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,7 +15,6 @@ from calendar_zoo.plans.text import first_warnings, gain_doubts, nearness, other
 WHOLE, CHANGE = "#,##0", "+0.0%;-0.0%"
 WIDTHS = (44, 16, 14, 14, 16, 16, 14, 14, 14)
 CHARTED_ITEMS, CHART_LINES, MOST_NOTES = 12, 17, 8
-JARGON = re.compile(r"\b(LP|optimized|format)\b")
 NO_EXPERIMENT = (
     "Past prices were not an experiment. If they were cut when demand was weak, or along with "
     "advertising that the sales do not record, the gain may be wrong. Try the plan on a "
@@ -55,7 +53,7 @@ def _remarks(plan: PlanRecord) -> Iterator[str]:
         yield f"This calendar is proved to be {nearness(plan.revenue, plan.rules_bound)}."
     if plan.last_year is not None:
         yield NO_EXPERIMENT
-    notes = [note for note in other_notes(plan) if not JARGON.search(note)]
+    notes = other_notes(plan, technical=False)
     yield from notes[:MOST_NOTES]
     if len(notes) > MOST_NOTES:
         yield "The Details sheet has more notes."

@@ -8,8 +8,8 @@ import numpy as np
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance, Item
 from calendar_env.problem.items import Resource
+from calendar_env.problem.notes import NoteKind, has_note, kind_of_note
 from calendar_env.problem.rules.keys import Rules
-from calendar_env.problem.shops import CARRY_OVER, RIVALS_SEEN
 from calendar_env.support.arrays import Floats
 from calendar_env.support.plotting import amount
 from calendar_zoo.plans.last_year import untried
@@ -70,11 +70,15 @@ def nearness(revenue: float, bound: float) -> str:
 
 def first_warnings(plan: PlanRecord) -> list[str]:
     """Those that come before any figure."""
-    return [f"Warning: {note}." for note in plan.notes if note.startswith(RIVALS_SEEN)]
+    return [
+        f"Warning: {note}." for note in plan.notes if kind_of_note(note) is NoteKind.RIVALS_SEEN
+    ]
 
 
-def other_notes(plan: PlanRecord) -> list[str]:
-    return [f"Note: {n.rstrip('.')}." for n in plan.notes if not n.startswith(RIVALS_SEEN)]
+def other_notes(plan: PlanRecord, technical: bool = True) -> list[str]:
+    left_out = {NoteKind.RIVALS_SEEN} if technical else {NoteKind.RIVALS_SEEN, NoteKind.TECHNICAL}
+    notes = [note for note in plan.notes if kind_of_note(note) not in left_out]
+    return [f"Note: {note.rstrip('.')}." for note in notes]
 
 
 def gain_doubts(plan: PlanRecord) -> Iterator[str]:
@@ -89,7 +93,7 @@ def gain_doubts(plan: PlanRecord) -> Iterator[str]:
             f"At last year's prices the model expects {modelled / real - 1:+.0%} on what last "
             "year really earned, so take the gain with care."
         )
-    if plan.gain is not None and any(CARRY_OVER in note for note in plan.notes):
+    if plan.gain is not None and has_note(plan.notes, NoteKind.CARRY_OVER):
         yield (
             "Last week's price matters here and the plan ignores that, so the real gain may "
             "be smaller."

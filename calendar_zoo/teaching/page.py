@@ -10,6 +10,7 @@ import numpy as np
 from baselines.dp.program import DynamicProgram, affordable_optimum
 from calendar_env.market.dynamics import DUST, SALES
 from calendar_env.market.mixed import open_market
+from calendar_env.problem.features import PAPERS_SETTING, Supports
 from calendar_env.problem.instance import Instance, without_rules
 from calendar_env.problem.rules.automata import automata
 from calendar_env.problem.truths import Truths, levels_for
@@ -29,7 +30,7 @@ MOST_VALUES = 60_000  # in the best policy's table, and in the rules' tables
 
 
 def _check_size(instance: Instance) -> None:
-    instance.refuse_network("the page")
+    Supports("the page", *PAPERS_SETTING).checked(instance)
     most_offers = min(limits.SMALL_FAMILY, MOST_CELLS // (instance.periods * instance.n_items))
     if instance.periods > MOST_PERIODS or not instance.family.has_at_most(most_offers):
         raise TooLargeError(

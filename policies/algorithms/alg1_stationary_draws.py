@@ -1,6 +1,7 @@
 """Algorithm 1, and the plain LP solution that it is a case of."""
 
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, Supports
 from policies.guarantees.premises import GuaranteedPolicy, binomial_share, stationary_fault
 from policies.lp.layout import lp_schedule
 
@@ -8,8 +9,10 @@ from policies.lp.layout import lp_schedule
 class FollowLP(GuaranteedPolicy):
     """`lp-sol`: offer what the LP solution says, as "runs" of each offer or as a random "mix"."""
 
+    supports = Supports("lp-sol", *PAPERS_SETTING, NETWORKS)
+
     def __init__(self, instance: Source, layout: str = "runs") -> None:
-        instance = load_instance(instance)
+        instance = self._accept(instance)
         super().__init__(instance, lp_schedule(instance, layout))
         if layout == "mix":
             theorem = "Theorem 1: E[min(Bin(T, b/T), b)] / b"
@@ -26,6 +29,8 @@ class StationaryDraws(FollowLP):
     >>> StationaryDraws("high_to_low").guarantee
     0.75
     """
+
+    supports = Supports("alg1", *PAPERS_SETTING, NETWORKS)
 
     def __init__(self, instance: Source) -> None:
         super().__init__(instance, layout="mix")

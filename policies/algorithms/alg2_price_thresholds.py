@@ -1,7 +1,8 @@
 """Algorithm 2: follow the LP, but never sell an item for too little."""
 
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source
 from calendar_env.problem.calendars import Lottery
+from calendar_env.problem.features import PAPERS_SETTING, Supports
 from calendar_env.problem.offers import Offer
 from calendar_env.support.arrays import share
 from policies.guarantees.assumptions import check_substitutability
@@ -21,9 +22,10 @@ class PriceThresholds(GuaranteedPolicy):
             With costs or salvage, both it and the prices are in worths.
     """
 
+    supports = Supports("alg2", *PAPERS_SETTING)
+
     def __init__(self, instance: Source, layout: str = "runs") -> None:
-        instance = load_instance(instance)
-        instance.refuse_network("alg2")
+        instance = self._accept(instance)
         # Steps 1 and 2: solve CDLP-N, and take each item's contribution r*_i.
         contributions = solve_lp(instance).item_revenues - instance.stock_salvage
         self.thresholds = share(contributions, 2 * instance.stock).clip(0)

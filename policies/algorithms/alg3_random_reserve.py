@@ -2,8 +2,9 @@
 
 import math
 
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source
 from calendar_env.problem.calendars import Lottery
+from calendar_env.problem.features import PAPERS_SETTING, Supports
 from calendar_env.support.errors import NotApplicableError, real_number
 from policies.guarantees.assumptions import check_substitutability
 from policies.guarantees.premises import (
@@ -25,9 +26,10 @@ class RandomReserve(GuaranteedPolicy):
     `delta` defaults to the theorem's sqrt(3 log(b) / b), which needs b >= 6.
     """
 
+    supports = Supports("alg3", *PAPERS_SETTING)
+
     def __init__(self, instance: Source, delta: float | None = None, layout: str = "runs") -> None:
-        instance = load_instance(instance)
-        instance.refuse_network("alg3")
+        instance = self._accept(instance)
         stock = scaled_stock(instance)
         formula = math.sqrt(3 * math.log(stock) / stock) if stock >= LEAST_STOCK else None
         if delta is None and formula is None:

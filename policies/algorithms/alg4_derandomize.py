@@ -12,6 +12,7 @@ from calendar_env.evaluation.sampling import evaluate
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.policy import StaticPolicy
 from calendar_env.problem.calendars import Calendar, Schedule, checked_calendar, checked_schedule
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, Supports
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.offers import Offer
 from calendar_env.support import budgets
@@ -117,6 +118,8 @@ class Derandomized(StaticPolicy):
         delta: For the base "alg3".
     """
 
+    supports = Supports("alg4", *PAPERS_SETTING, NETWORKS)
+
     def __init__(
         self,
         instance: Source,
@@ -129,7 +132,7 @@ class Derandomized(StaticPolicy):
         layout: str = "mix",
         delta: float | None = None,
     ) -> None:
-        instance, seed = load_instance(instance), whole_number("seed", seed)
+        instance, seed = self._accept(instance), whole_number("seed", seed)
         one_of("mode", mode, ["auto", "exact", "simulation"])
         if (samples is not None) + (epsilon is not None) + (mode == "exact") > 1:
             raise InputError("give only one of samples, epsilon and mode='exact'")

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from calendar_env.evaluation.expectation import expected_revenue
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source
+from calendar_env.problem.features import ANY_DEMAND, Supports
 from calendar_env.support.arrays import first_best
-from calendar_env.support.errors import NotApplicableError
 from policies.guarantees.assumptions import check_ordered_distributions
 from policies.guarantees.premises import (
     GuaranteedPolicy,
@@ -27,14 +27,10 @@ class HighToLow(GuaranteedPolicy):
     ((0,), (1,), (1,))
     """
 
+    supports = Supports("alg5", ANY_DEMAND)
+
     def __init__(self, instance: Source) -> None:
-        instance = load_instance(instance)
-        instance.refuse_network("alg5")
-        if instance.n_items > 1 or len(instance.phases) > 1:
-            raise NotApplicableError(
-                f"alg5 needs one item and one phase, got {instance.n_items} and "
-                f"{len(instance.phases)}"
-            )
+        instance = self._accept(instance)
         # Step 1: a basic solution of DLP-S has at most two prices. s_H is the higher one's time.
         shares = {offer: x for offer, x in solve_lp(instance).lotteries[0].items() if offer}
         shares = shares or {(): 1.0}

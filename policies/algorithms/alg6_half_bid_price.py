@@ -1,8 +1,8 @@
 """Algorithm 6: one item, priced for the best margin over half the LP's revenue per unit."""
 
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source
+from calendar_env.problem.features import ANY_DEMAND, SEVERAL_PHASES, Supports
 from calendar_env.support.arrays import share
-from calendar_env.support.errors import NotApplicableError
 from policies.guarantees.premises import GuaranteedPolicy, common_fault, has_unit_demand
 from policies.lp.solution import solve_lp
 from policies.offers.best import best_offer, is_exact
@@ -17,11 +17,10 @@ class HalfBidPrice(GuaranteedPolicy):
     ((), (0,))
     """
 
+    supports = Supports("alg6", SEVERAL_PHASES, ANY_DEMAND)
+
     def __init__(self, instance: Source) -> None:
-        instance = load_instance(instance)
-        instance.refuse_network("alg6")
-        if instance.n_items > 1:
-            raise NotApplicableError(f"alg6 needs one item, got {instance.n_items}")
+        instance = self._accept(instance)
         # Step 1: solve DLP-N for r*.
         revenue = solve_lp(instance).value - instance.stock_salvage[0]
         self.bid_price = float(share(revenue, 2 * instance.stock[0]))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from calendar_env.files.loading import Source, load_instance
+from calendar_env.problem.features import PAPERS_SETTING, Supports
 from calendar_env.problem.instance import Instance, per_instance, without_rules
 from calendar_env.problem.offers import Offer
 from calendar_env.support.arrays import Floats, frozen
@@ -122,8 +123,11 @@ def _by_solver(
     return blocks, point, bound
 
 
+SMOOTHING = Supports("method: 'smooth'", *PAPERS_SETTING)
+
+
 def _by_smoothing(instance: Instance) -> tuple[Sequence[Block], Point, float]:
-    instance.refuse_network("method: 'smooth'")
+    SMOOTHING.checked(instance)
     if not smoothed.applies(instance):
         raise NotApplicableError(
             "method: 'smooth' needs independent demand or one logit segment, and no offers.allowed"
@@ -138,7 +142,7 @@ def _solve(instance: Instance, solver: str, method: str, time_limit: float) -> L
     large = (
         instance.n_products * len(instance.phases) > MOST_SALES_COLUMNS
         and instance.n_items > 50
-        and not instance.is_network
+        and not SMOOTHING.lacking(instance)
     )
     solved = averaged(instance, 0) if can_average(instance) else instance
     if method == "smooth" or (

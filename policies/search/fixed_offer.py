@@ -61,11 +61,7 @@ def _candidates(instance: Instance) -> Bools:
     if instance.has_rules:
         return _within_rules(instance)
     separable = all(demand.separable for demand in demands) and instance.offers.one_price_per_item
-    if (
-        (instance.splits or separable)
-        and not instance.is_network
-        and not family.has_at_most(FEW_OFFERS)
-    ):
+    if (instance.splits or separable) and instance.separates and not family.has_at_most(FEW_OFFERS):
         with contextlib.suppress(TooLargeError):
             return _by_item(instance)
     many = instance.crowded and not family.has_at_most(8 * FEW_OFFERS)

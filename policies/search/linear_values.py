@@ -15,7 +15,6 @@ from policies.offers.best import best_offers
 @per_instance
 def linear_values(instance: Instance) -> tuple[Calendar, Floats]:
     """Each period's ideal offer, and what a unit of each item is worth after each period."""
-    instance.refuse_network("rst17")
     values = np.zeros((instance.periods + 1, instance.n_items))
     available = (instance.stock > 0)[None, instance.item_of]
     calendar, offer = [], None

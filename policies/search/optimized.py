@@ -1,7 +1,8 @@
 """The best calendar that can be found."""
 
-from calendar_env.files.loading import Source, load_instance
+from calendar_env.files.loading import Source
 from calendar_env.policy import StaticPolicy
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, RULES, Supports
 from calendar_env.problem.instance import Instance, per_instance, without_rules
 from calendar_env.problem.rules.book import as_calendar, rulebook
 from calendar_env.problem.rules.feasibility import some_choices
@@ -36,6 +37,8 @@ class Optimized(StaticPolicy):
     ((0,), (1,), (1,))
     """
 
+    supports = Supports("optimized", *PAPERS_SETTING, NETWORKS, RULES)
+
     def __init__(
         self,
         instance: Source,
@@ -44,7 +47,7 @@ class Optimized(StaticPolicy):
         tolerance: float = 1e-9,
         error: float = 0.0,
     ) -> None:
-        instance = load_instance(instance)
+        instance = self._accept(instance)
         effort, seed = real_number("effort", effort, 0, 1e6), whole_number("seed", seed)
         tolerance = real_number("tolerance", tolerance, 0, 1)
         error = checked_error(instance, error)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import calendar_env as ce
 from calendar_zoo import benchmark, load_results, make_policy
-from calendar_zoo.benchmarks import cells
+from calendar_zoo.benchmarks import executors
 from calendar_zoo.benchmarks.suites import SUITES
 from calendar_zoo.registry import check_name
 
@@ -42,6 +42,13 @@ class Illegal(Fixed):
 def cheap(observation):
     return 2
 
+def kills_the_command(instance):
+    mark = pathlib.Path(__file__).with_name("struck")
+    if not mark.exists():
+        mark.touch()
+        os.kill(os.getppid(), 9)
+    return Fixed(instance)
+
 def deadly(instance):
     "Kills the first process that plans it."
     mark = pathlib.Path(__file__).with_name("struck")
@@ -61,8 +68,13 @@ def mine(tmp_path, monkeypatch):
 
 @pytest.fixture
 def cells_run(monkeypatch):
-    ran, run_cell = [], cells.run_cell
-    monkeypatch.setattr(cells, "run_cell", lambda c: ran.append(c.policy) or run_cell(c))
+    ran, sort = [], executors._sorted_by_process  # noqa: SLF001
+
+    def noting(jobs, workers):
+        ran.extend(job.policy for job in jobs.values())
+        return sort(jobs, workers)
+
+    monkeypatch.setattr(executors, "_sorted_by_process", noting)
     return ran
 
 
@@ -200,11 +212,11 @@ def test_one_worker_two_workers_and_a_dask_cluster_agree(mine):
 
 
 def test_a_killed_run_resumes_and_equals_an_unbroken_one(mine, cells_run):
-    names = ["alg1", "dp", "mine.py:deadly", "myopic"]
+    names = ["alg1", "dp", "mine.py:kills_the_command", "myopic"]
     arguments = ["two_prices", "--policies", ",".join(names), "--episodes", "99", "--out", "r.json"]
     assert subprocess.run([*COMMAND, "benchmark", *arguments]).returncode == -9
     assert invoke("benchmark", *arguments).exit_code == 0
-    assert cells_run == ["mine.py:deadly", "myopic", ((1,),) * 3, None]
+    assert cells_run == ["mine.py:kills_the_command", ((1,),) * 3, None]
     assert load_results("r.json") == benchmark("two_prices", names, 99)
 
 

@@ -70,7 +70,7 @@ def test_a_users_own_highs_model_and_forks_still_work():
 
 
 def test_editing_a_compiled_function_recompiles_its_callers(tmp_path):
-    header = "from calendar_env.support.arrays import compiled\n"
+    header = "from calendar_env.support.compiling import compiled\n"
     for name, below in [("middle", "inner"), ("outer", "middle")]:
         body = f"from {below} import {below}\n@compiled\ndef {name}(): return {below}()\n"
         (tmp_path / f"{name}.py").write_text(header + body)

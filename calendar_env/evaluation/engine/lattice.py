@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calendar_env.evaluation.engine.laws import ITEM, QUANTITY, Law, in_single_units, item_laws
+from calendar_env.problem.features import PAPERS_SETTING, Supports
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.offers import Offer
 from calendar_env.support.arrays import Floats
@@ -152,7 +153,7 @@ def telling_offers(instance: Instance, phase: int) -> tuple[tuple[Offer, ...], b
 @per_instance
 def any_depletions(instance: Instance) -> list[Depletion]:
     """Each item's depletion under any policy."""
-    instance.refuse_network("this method")
+    Supports("this method", *PAPERS_SETTING).checked(instance)
     tally = _Tally(instance)
     for number, phase in enumerate(instance.phases):
         if (most := phase.demand.whole_unit_peaks(instance.family)) is not None:

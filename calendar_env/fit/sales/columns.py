@@ -126,6 +126,8 @@ class MissingColumnError(InputError):
         self.role, self.cause, self.ambiguous = role, cause, bool(near)
         self.header = header
         self.candidates = [header[place] for place in near] or named_like(role, header)
+        if role == "units" and not near:  # any other may do, if it falls with the price
+            self.candidates += [name for name in header if name and name not in self.candidates]
 
 
 def _words(name: str) -> str:

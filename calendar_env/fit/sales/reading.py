@@ -12,7 +12,7 @@ from calendar_env.files.days import ORDERS
 from calendar_env.files.text import folded
 from calendar_env.fit.sales.advice import advised
 from calendar_env.fit.sales.attempts import sensible_rows
-from calendar_env.fit.sales.columns import Columns
+from calendar_env.fit.sales.columns import Columns, named_like
 from calendar_env.fit.sales.money import DISCOUNT_KINDS
 from calendar_env.fit.sales.rows import Rows, key_column
 from calendar_env.fit.sales.sense import why_no_price
@@ -161,7 +161,8 @@ def _reads_well(source: Any, given: dict[str, Any], options: dict[str, Any]) -> 
         changed = {key for key, value in options.items() if value != given[key]}
         if rows.pooled and "duplicates" in changed:
             return False
-        if changed & {"price", "units", "revenue"} and not _are_sales(rows.table):
+        unlikely = "units" in changed and not named_like("units", [options["units"]])
+        if changed & {"price", "units", "revenue"} and not _are_sales(rows.table, unlikely):
             return False
         histories = _as_sales(source, options, rows, columns, timeline).histories
     except InputError:
@@ -169,13 +170,18 @@ def _reads_well(source: Any, given: dict[str, Any], options: dict[str, Any]) -> 
     return sum(len(history.table) for history in histories) > 1
 
 
-def _are_sales(table: pd.DataFrame) -> bool:
-    """A total or a count would rise and fall with the units, and a price does not."""
+def _are_sales(table: pd.DataFrame, must_fall: bool) -> bool:
+    """A total or a count would rise and fall with the units, and a price does not.
+
+    With `must_fall`, only their falling with the price can show that the units are such.
+    """
     logs = np.log(table[["price", "units"]].where(lambda numbers: numbers > 0))
     moves = logs - logs.groupby(table["series"], observed=True).transform("mean")
-    follows_units = moves.std().min() > 1e-9 and moves["price"].corr(moves["units"]) > 0.6
+    correlation = moves["price"].corr(moves["units"]) if moves.std().min() > 1e-9 else 0
     are_whole = (table["units"].dropna() % 1 == 0).mean() > 0.9
-    return bool(are_whole and not follows_units and why_no_price(table) is None)
+    return bool(
+        are_whole and correlation < (-0.3 if must_fall else 0.6) and not why_no_price(table)
+    )
 
 
 def _read(source: PathLike | pd.DataFrame, options: dict[str, Any]) -> Sales:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from calendar_env.fit.sales.rows import Rows
 from calendar_env.fit.sales.week_numbers import Numbering
+from calendar_env.problem.notes import Note
 from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.errors import InputError
 
@@ -37,7 +38,9 @@ class Timeline:
         return max(round(weeks * self.per_year / 52), min(weeks, 1))
 
     def worded(self, text: str) -> str:
-        return text.replace("week", "month") if self.monthly else text
+        """With months for weeks, if the history is monthly. A note keeps its kind."""
+        changed = text.replace("week", "month") if self.monthly else text
+        return text.reworded(changed) if isinstance(text, Note) else changed
 
     def weeks(self, days: Any) -> Ints:
         days = np.asarray(days, dtype=np.int64)
