@@ -27,8 +27,8 @@ def measured(folder: Path, published: dict[str, str], episodes: int, seed: int) 
     made = {name: make_policy(name, instance) for name in POLICIES}
     played = [evaluate(instance, policy, episodes, seed) for policy in made.values()]
     figures = [float(published["published_bound"]), made["lagrangian"].upper_bound]
-    figures += [float(published["published_revenue"]), *(each.mean for each in played)]
-    errors = np.array([each.stderr for each in played]) / bound
+    figures += [float(published["published_revenue"]), *(evaluation.mean for evaluation in played)]
+    errors = np.array([evaluation.stderr for evaluation in played]) / bound
     return {
         "name": instance.name,
         "bound": bound,
@@ -45,14 +45,14 @@ if __name__ == "__main__":
     arguments, started = parser.parse_args(), time.perf_counter()
     with (ROOT / "scripts" / "data" / "airline_figures.csv").open() as file:
         # Each instance has customers of its own, so that noise averages out over them.
-        found = Parallel(arguments.workers)(
+        results = Parallel(arguments.workers)(
             delayed(measured)(arguments.folder, published, arguments.episodes, seed)
             for seed, published in enumerate(csv.DictReader(file))
         )
     names = [f"`{name}`" for name in POLICIES]
-    rows = [[r["name"], f"{r['bound']:,.0f}", *(f"{s:.2%}" for s in r["shares"])] for r in found]
-    means = [f"{share:.2%}" for share in np.mean([r["shares"] for r in found], axis=0)]
-    errors = np.array([r["errors"] for r in found])
+    rows = [[r["name"], f"{r['bound']:,.0f}", *(f"{s:.2%}" for s in r["shares"])] for r in results]
+    means = [f"{share:.2%}" for share in np.mean([r["shares"] for r in results], axis=0)]
+    errors = np.array([r["errors"] for r in results])
     summary = [
         ["Mean share of the LP bound", *means],
         [

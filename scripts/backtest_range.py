@@ -37,8 +37,8 @@ def trials(sales: pd.DataFrame, model: str) -> Iterator[Trial]:
 
 def numbered(file: Path) -> pd.DataFrame:
     parts = [
-        pd.concat([each.table, each.features], axis=1).assign(series=each.name)
-        for each in read_sales(file).histories
+        pd.concat([history.table, history.features], axis=1).assign(series=history.name)
+        for history in read_sales(file).histories
     ]
     table = pd.concat(parts).reset_index()
     return table.assign(week=table["week"] - table["week"].min() + 1)
@@ -59,12 +59,12 @@ def simulated(drift: float, series: int, seed: int) -> pd.DataFrame:
     return pd.concat(parts)
 
 
-def row(name: str, found: list[Trial]) -> list[object]:
-    cells: list[object] = [name, len(found)]
-    revenues = np.array([trial[0] for trial in found])
+def row(name: str, trials: list[Trial]) -> list[object]:
+    cells: list[object] = [name, len(trials)]
+    revenues = np.array([trial[0] for trial in trials])
     for low, high in (
-        np.transpose([trial[1] for trial in found]),
-        np.transpose([trial[2] for trial in found]),
+        np.transpose([trial[1] for trial in trials]),
+        np.transpose([trial[2] for trial in trials]),
     ):
         inside = (low <= revenues) & (revenues <= high)
         cells += [
@@ -84,9 +84,9 @@ if __name__ == "__main__":
     rows = [row(file.name, list(trials(numbered(file), "auto"))) for file in arguments.files]
     for drift, together in [(0.01, 10), (0.03, 10), (0.02, 1)]:
         seeds = range(arguments.seed, arguments.seed + arguments.runs // together)
-        found = [
+        all_trials = [
             t for seed in seeds for t in trials(simulated(drift, together, seed), "elasticity")
         ]
-        rows.append(row(f"Simulated: {drift:.0%} drift a week, {together} to a file", found))
+        rows.append(row(f"Simulated: {drift:.0%} drift a week, {together} to a file", all_trials))
     header = ["Sales", "Series", "In the first range", "Its width", "In the second", "Its width"]
     publish("range", header, rows, arguments.write)

@@ -27,13 +27,18 @@ if __name__ == "__main__":
             [
                 file.name,
                 len(fits[0]),
-                f"{fmean(each.naive_mdape or 0 for each in fits[0]):.1f}",
-                *(f"{fmean(each.holdout_mdape or 0 for each in fit):.1f}" for fit in fits),
+                f"{fmean(fit.naive_mdape or 0 for fit in fits[0]):.1f}",
+                *(
+                    f"{fmean(series_fit.holdout_mdape or 0 for series_fit in fit):.1f}"
+                    for fit in fits
+                ),
                 f"{seconds:.0f} s",
             ]
         )
-        largest = max(sales.histories, key=lambda each: each.table["price"] @ each.table["units"])
-        sweep = stock_sweep(next(each.instance for each in fits[0] if each.name == largest.name))
+        largest = max(
+            sales.histories, key=lambda history: history.table["price"] @ history.table["units"]
+        )
+        sweep = stock_sweep(next(fit.instance for fit in fits[0] if fit.name == largest.name))
         for demand, policies in SHOWN.items():
             curves = sweep.ratios[demand]
             for policy in policies:

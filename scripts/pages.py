@@ -28,8 +28,8 @@ def publish(
     place = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
     for page in sorted((ROOT / "docs").glob("*.md")):
         text = page.read_text(encoding="utf-8")
-        text, found = place.subn(lambda _: f"\n{table}\n", text, count=1)
-        if found:
+        text, replaced = place.subn(lambda _: f"\n{table}\n", text, count=1)
+        if replaced:
             write_atomically(page, text)
             return
     raise LookupError(f"no page has a place for the table {name!r}")

@@ -35,16 +35,16 @@ def reference(name: str, instances: list[str]) -> Figures:
 
 def percentages(columns: dict[str, str]) -> Figures:
     """Each policy's expected revenue, as a percentage of the LP bound."""
-    found: Figures = {}
+    figures: Figures = {}
     for name in dict.fromkeys([*published_names(), *paper_names()]):
         instance = load_instance(name)
         bound = lp_bound(instance)
-        found[name] = {"lp_bound": bound}
+        figures[name] = {"lp_bound": bound}
         for column, policy_name in columns.items():
             policy = make_policy(policy_name, instance)
             revenue = expected_revenue(instance, policy) if policy.static else policy.value
-            found[name][column] = 100 * revenue / bound
-    return found
+            figures[name][column] = 100 * revenue / bound
+    return figures
 
 
 def published_tables(write: bool) -> None:
@@ -56,7 +56,7 @@ def published_tables(write: bool) -> None:
         columns = [column for column in COLUMNS if column in published[names[0]]]
 
         def cell(some: list[str], column: str) -> str:
-            mine, theirs = (fmean(each[n][column] for n in some) for each in (ours, published))
+            mine, theirs = (fmean(source[n][column] for n in some) for source in (ours, published))
             return f"{mine:.2f} ({theirs:.2f})"
 
         rows = [

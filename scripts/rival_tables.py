@@ -17,7 +17,8 @@ def shelf_error(fit: Fit, sales: Sales) -> float:
     """The median absolute percentage error of the whole shelf's revenue in the held-out weeks."""
     prices = {history.name: history.table["price"] for history in sales.histories}
     revenues = [
-        each.holdout[["actual", "predicted"]].mul(prices[each.name], axis=0) for each in fit.series
+        series_fit.holdout[["actual", "predicted"]].mul(prices[series_fit.name], axis=0)
+        for series_fit in fit.series
     ]
     weekly = pd.concat(revenues).dropna().groupby(level=0).sum()
     return float(100 * (weekly["predicted"] / weekly["actual"] - 1).abs().median())
@@ -48,7 +49,9 @@ if __name__ == "__main__":
     for file in arguments.files:
         sales = read_sales(file)
         fits = [fit_sales(sales, rivals=together) for together in (False, True)]
-        by_item = [fmean(each.holdout_mdape or 0 for each in fit.series) for fit in fits]
+        by_item = [
+            fmean(series_fit.holdout_mdape or 0 for series_fit in fit.series) for fit in fits
+        ]
         errors = [*by_item, *(shelf_error(fit, sales) for fit in fits)]
         rows.append([file.name, len(sales.histories), *(f"{error:.1f}" for error in errors)])
     header = [

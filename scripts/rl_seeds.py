@@ -70,7 +70,10 @@ def one_row(label: str, out: Path, arguments: Any) -> list[str]:
     shares = np.transpose([row.seed_revenues for row in agent]) / optima  # by seed and instance
     margin = margin_of([Doubt(standard_error(shares.mean(axis=1)), count - 1)])
     row = [label, f"`{algorithm}`", f"{shares.mean():.2%} ± {100 * margin:.2f}"]
-    row += [f"{shares.min():.2%}", f"{fmean(each.dp_ratio or 0 for each in calendar):.2%}"]
+    row += [
+        f"{shares.min():.2%}",
+        f"{fmean(calendar_row.dp_ratio or 0 for calendar_row in calendar):.2%}",
+    ]
     print(*row, seconds, flush=True)
     return [*row, f"{seconds:.0f} s"]
 

@@ -43,7 +43,7 @@ def one_run(
     episodes = 40_000 if instance.periods * instance.n_items < 200 else 4000
     ours, calendar = benchmark(instance, rivals, episodes, forecast_error=error).rows
     truths = misforecast(instance, error) if error else [instance]
-    dp = fmean(DynamicProgram(each).value for each in truths) if instance.n_items <= 3 else None
+    dp = fmean(DynamicProgram(truth).value for truth in truths) if instance.n_items <= 3 else None
     flags = "".join(f" --{key.replace('_', '-')} {value}" for key, value in options.items())
     revenue, stderr, best = ours.revenue or 0, ours.stderr or 0, calendar.revenue or 0
     shares = [f"{ours.ratio:.2%}", f"{revenue / dp:.2%}" if dp else "-", f"{revenue / best:.2%}"]

@@ -109,9 +109,14 @@ def commands() -> Iterator[Row]:
 
 def planned(what: str, *arguments: object, known: float | None = None) -> Row:
     run = python(*COMMAND, "plan", *arguments, "--json")
-    found = json.loads(run.output)
-    beside = f"; {found['revenue'] / known:.3%} of the best known" if known else ""
-    return what, f"{run.seconds:.1f} s", f"{run.gigabytes:.2f} GB", f"{found['ratio']:.2%}{beside}"
+    document = json.loads(run.output)
+    beside = f"; {document['revenue'] / known:.3%} of the best known" if known else ""
+    return (
+        what,
+        f"{run.seconds:.1f} s",
+        f"{run.gigabytes:.2f} GB",
+        f"{document['ratio']:.2%}{beside}",
+    )
 
 
 def plans() -> Iterator[Row]:

@@ -24,8 +24,8 @@ def rules() -> Iterator[Row]:
     for name, source in [*stores.items(), ("100 items", "promotions:items=100:customers=5000")]:
         run = python("-c", BOUND, source)
         seconds, gap = map(float, run.output.split())
-        found = f"{seconds:.0f} s, {run.gigabytes:.2f} GB; the calendar is within {gap:.2%}"
-        yield f"`rules_bound`, {name}", found
+        summary = f"{seconds:.0f} s, {run.gigabytes:.2f} GB; the calendar is within {gap:.2%}"
+        yield f"`rules_bound`, {name}", summary
     for name, instance in [("`markdown_season`", "markdown_season"), *stores.items()]:
         envs = (
             gym.make("CalendarEnv-v0", instance=str(instance), enforce_rules=enforced)
@@ -39,5 +39,5 @@ def rules() -> Iterator[Row]:
 def networks() -> Iterator[Row]:
     run = python(*COMMAND, "plan", "hotel:nights=28:rooms=200:longest_stay=7", "--json")
     share = json.loads(run.output)["ratio"]
-    found = f"{run.seconds:.0f} s, {run.gigabytes:.2f} GB; {share:.1%} of the LP bound"
-    yield "`plan`, a hotel of 28 nights and 200 rooms", found
+    summary = f"{run.seconds:.0f} s, {run.gigabytes:.2f} GB; {share:.1%} of the LP bound"
+    yield "`plan`, a hotel of 28 nights and 200 rooms", summary

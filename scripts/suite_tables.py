@@ -13,10 +13,10 @@ ON_THREE_LEGS = (
 if __name__ == "__main__":
     write, suite = parser_for(__doc__).parse_args().write, SUITES["markdown-rules"]
     results, rows = benchmark(suite="markdown-rules"), []
-    for summary in sorted(results.instances, key=lambda each: each.forecast_error or 0):
+    for summary in sorted(results.instances, key=lambda summary: summary.forecast_error or 0):
         earned = [row.revenue for row in results.rows if row.instance == summary.name]
         changes = summary.name.partition("=")[2].partition(",")[0]
-        rows.append([summary.forecast_error, changes, *(f"{each:,.0f}" for each in earned)])
+        rows.append([summary.forecast_error, changes, *(f"{revenue:,.0f}" for revenue in earned)])
     header = ["Forecast error", "Changes", *(f"`{name}`" for name in suite.policies)]
     publish("markdown-rules", header, rows, write)
 

@@ -18,7 +18,7 @@ def with_output(folder: str, step: re.Match[str]) -> str:
     command = [sys.executable, "-m", "calendar_zoo", *shlex.split(step[1])]
     printed = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
     lines = "".join(f"{line.rstrip()}\n" for line in printed.strip().splitlines())
-    return f"```sh\ncalendar-env {step[1]}\n```\n" + f"\n```text\n{lines}```\n" * bool(step[2])
+    return f"```sh\ncalendar-env {step[1]}\n```\n" + (f"\n```text\n{lines}```\n" if step[2] else "")
 
 
 if __name__ == "__main__":

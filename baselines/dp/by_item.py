@@ -27,7 +27,8 @@ class ItemBellman(Bellman):
         self._rungs = rungs(self._own)[1:]
         self._menus: dict[int, list[ItemMenu]] = {}
         self.error_bound = sum(
-            phase.periods * max([0.0, *(self._engine.doubt(k, offer) for offer in self._rungs)])
+            phase.periods
+            * max([0.0, *(self._engine.error_bound(k, offer) for offer in self._rungs)])
             for k, phase in enumerate(instance.phases)
         )
 
@@ -47,9 +48,11 @@ class ItemBellman(Bellman):
         """For each item, what each of its own offers adds, by row of `stock`."""
         engine, phase = self._engine, self.instance.phase_of[period]
         if phase not in self._menus:
-            self._menus[phase] = [engine.menu(phase, own) for own in self._own]
+            self._menus[phase] = [engine.menu(phase, offers) for offers in self._own]
         places = engine.grid.positions(stock)
-        return [engine.gains_at(places, later, own) @ own.weights.T for own in self._menus[phase]]
+        return [
+            engine.gains_at(places, later, menu) @ menu.weights.T for menu in self._menus[phase]
+        ]
 
     def offers(self, stock: Floats, period: int, later: Floats, pasts: Ints | None = None) -> Bools:
         instance = self.instance
@@ -66,7 +69,7 @@ class ItemBellman(Bellman):
         places = engine.first[:-1] + engine.grid.positions(stock)
         standing = np.interp(places, np.arange(len(later)), later).sum()
         return float(
-            standing + sum(each.max() for each in self._scores(stock[None], period, later))
+            standing + sum(scores.max() for scores in self._scores(stock[None], period, later))
         )
 
     def tabled_levels(self) -> list[Ints]:
@@ -81,13 +84,13 @@ class ItemBellman(Bellman):
 
     def table(self, values: BackwardValues) -> Floats:
         instance, kept = self.instance, self.tabled_levels()
-        fault = memory_fault(instance, math.prod(float(len(each)) for each in kept))
+        fault = memory_fault(instance, math.prod(float(len(levels)) for levels in kept))
         if fault or len(kept) > MOST_ITEMS:
             need = fault or f"{len(kept)} axes, past the limit of {MOST_ITEMS}"
             raise TooLargeError(f"values: a table over joint stock needs {need}; use value_at")
         table = np.empty((instance.periods + 1, *map(len, kept)))
         for period in range(len(table)):
-            own = np.split(values[period], self._engine.first[1:-1])
-            parts = [by_level[levels] for by_level, levels in zip(own, kept, strict=True)]
+            by_item = np.split(values[period], self._engine.first[1:-1])
+            parts = [by_level[levels] for by_level, levels in zip(by_item, kept, strict=True)]
             table[period] = functools.reduce(np.add.outer, parts)
         return table

@@ -88,8 +88,10 @@ def _contenders(gains: Floats, states: int, sold_out: int, choices: Choices, lea
     for offer in range(len(needs)):
         gain = lead[offer] + allowance
         for term in range(np.uint64(first_term[offer]), np.uint64(first_term[offer + 1])):
-            own = np.uint64(moves[term])
-            gain += (abs(chances[term] - leading[own]) - leading[own]) * radius[own]
+            term_move = np.uint64(moves[term])
+            gain += (abs(chances[term] - leading[term_move]) - leading[term_move]) * radius[
+                term_move
+            ]
         lead[offer] = gain
     lead[leader] = 1
 
@@ -169,7 +171,9 @@ class GridStep:
         reached, places = rows.copy(), np.nonzero(rows)
         for shifts in self._row_shifts:
             axes = zip(places, shifts, rows.shape, strict=True)
-            reached[tuple(np.minimum(own + shift, size - 1) for own, shift, size in axes)] = True
+            reached[tuple(np.minimum(levels + shift, size - 1) for levels, shift, size in axes)] = (
+                True
+            )
         return reached
 
     @cached_property

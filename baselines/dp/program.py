@@ -104,11 +104,11 @@ class DynamicProgram(Policy):
         self._needs_no_past("values")
         table = self._bellman.table(self._program.values)
         if self.instance.has_money:
-            own = [
-                each * value
-                for each, value in zip(self.levels, self.instance.salvages, strict=True)
+            salvage_by_level = [
+                level * value
+                for level, value in zip(self.levels, self.instance.salvages, strict=True)
             ]
-            table = table + reduce(np.add.outer, own)
+            table = table + reduce(np.add.outer, salvage_by_level)
         return frozen(table)
 
     def _one_state(self, stock: Any) -> Floats:
@@ -200,7 +200,9 @@ def _trusted_optimum(instance: Instance, ruled: bool) -> Optimum | None:
     program = _QuickProgram(instance, None, ruled)
     finer = (int(factor * grid.cells) + 1 for factor in (1.7, 1.5, 1.3))
     if program.error > TRUSTED * abs(program.value):
-        resolution = next((each for each in finer if _affordable(instance, each, ruled)), None)
+        resolution = next(
+            (points for points in finer if _affordable(instance, points, ruled)), None
+        )
         program = _QuickProgram(instance, resolution, ruled) if resolution else program
     trusted = program.error <= TRUSTED * abs(program.value)
     return Optimum(program.value, program.exact) if trusted else None

@@ -54,11 +54,15 @@ class Alone:
     def __call__(self, period: int, item: int) -> dict[int, Prospect]:
         instance, phase = self._instance, self._instance.phase_of[period]
         if (phase, item) not in self._known:
-            own = [each for each in instance.family.singles if instance.item_of[each[0]] == item]
-            choices = [0, *choice_numbers(instance)[[product for (product,) in own]].tolist()]
+            singles = [
+                single for single in instance.family.singles if instance.item_of[single[0]] == item
+            ]
+            choices = [0, *choice_numbers(instance)[[product for (product,) in singles]].tolist()]
             self._known[phase, item] = {
                 choice: Prospect(own_kernel(instance, self._grid, phase, offer, item))
-                for choice, offer in zip(choices, instance.family.masks([(), *own]), strict=True)
+                for choice, offer in zip(
+                    choices, instance.family.masks([(), *singles]), strict=True
+                )
             }
         return self._known[phase, item]
 
@@ -66,16 +70,16 @@ class Alone:
 @vectorized
 def _after_demand(values: Floats, first: int, chances: Floats) -> Floats:
     """For each row of values by level: their expectation after the demand."""
-    levels, found = values.shape[1], np.zeros(values.shape)
+    levels, expected = values.shape[1], np.zeros(values.shape)
     for row in range(len(values)):
-        own, out = values[row], found[row]
+        row_values, out = values[row], expected[row]
         for tap, chance in enumerate(chances):
-            inside, reached = max(levels - first - tap, 0), own[first + tap :]
+            inside, reached = max(levels - first - tap, 0), row_values[first + tap :]
             for level in range(inside):
                 out[level] += chance * reached[level]
             for level in range(inside, levels):
-                out[level] += chance * own[levels - 1]
-    return found
+                out[level] += chance * row_values[levels - 1]
+    return expected
 
 
 @vectorized
@@ -83,7 +87,7 @@ def _scores_at(
     values: Floats, rows: Ints, places: Floats, first: int, chances: Floats, revenues: Floats
 ) -> Floats:
     """The same plus `revenues`, at one place of each episode's row. A row of -1 is closed."""
-    found, last = np.full(len(rows), -np.inf), values.shape[1] - 1
+    scores, last = np.full(len(rows), -np.inf), values.shape[1] - 1
     for episode, row in enumerate(rows):
         if row >= 0:
             level = int(places[episode])
@@ -91,8 +95,8 @@ def _scores_at(
             for tap, chance in enumerate(chances):
                 here += chance * values[row, min(level + first + tap, last)]
                 below += chance * values[row, min(level + 1 + first + tap, last)]
-            found[episode] = here + (places[episode] - level) * (below - here)
-    return found
+            scores[episode] = here + (places[episode] - level) * (below - here)
+    return scores
 
 
 def values_per_level(instance: Instance) -> Ints:
@@ -107,7 +111,7 @@ class RuledItemBellman(Bellman):
     Values are a table for each item, by the states of its rules that can occur and by level.
 
     Args:
-        rents: By period, item and choice, the price of the room that items share.
+        penalties: By period, item and choice, the price of the room that items share.
     """
 
     def __init__(
@@ -115,14 +119,14 @@ class RuledItemBellman(Bellman):
         instance: Instance,
         grid: Grid,
         prospects: Prospects,
-        rents: Floats | None = None,
+        penalties: Floats | None = None,
         base: Ints | None = None,
     ) -> None:
         self.instance, self.grid, self._prospects = instance, grid, prospects
         self._tables = tables = automata(instance)
         self._row_of = tables.reached.cumsum(axis=2) - 1  # only states that occur have a row
         self._in_stock = [levels > 0 for levels in grid.levels()]
-        self._rents, self._base = rents, base
+        self._penalties, self._base = penalties, base
 
     def final(self) -> list[Floats]:
         states = self._tables.reached[self._tables.kind_of, -1].sum(axis=1)
@@ -141,7 +145,11 @@ class RuledItemBellman(Bellman):
     def _step(self, later: Floats, period: int, item: int) -> Floats:
         tables, kind = self._tables, self._tables.kind_of[item]
         wish = None if self._base is None else self._base[item, period]
-        rent = np.zeros(tables.later.shape[3]) if self._rents is None else self._rents[period, item]
+        penalty = (
+            np.zeros(tables.later.shape[3])
+            if self._penalties is None
+            else self._penalties[period, item]
+        )
         states = np.flatnonzero(tables.reached[kind, period])
         best = np.full((len(states), later.shape[1]), -np.inf)
         for choice, prospect in self._prospects(period, item).items():
@@ -159,23 +167,23 @@ class RuledItemBellman(Bellman):
             else:
                 gains = np.array([kernel.gains(later[row], 0, later.shape[1]) for row in rows])
                 ahead = later[rows] + gains - kernel.revenues(0, later.shape[1])
-            ahead += self._earned(prospect, item) - rent[choice]
+            ahead += self._earned(prospect, item) - penalty[choice]
             best[open_] = np.maximum(best[open_], ahead[place])
         return best
 
     def scores(self, stock: Floats, period: int, later: list[Floats], states: Ints) -> Floats:
         """By episode, item and choice: its value from now on, or -inf if it is closed."""
         tables, places = self._tables, self.grid.positions(stock).T.copy()
-        found = np.full((*stock.shape, tables.later.shape[3]), -np.inf)
+        scores = np.full((*stock.shape, tables.later.shape[3]), -np.inf)
         for item, kind in enumerate(tables.kind_of):
             targets = tables.later[kind, period, states[:, item]]
             rows = np.where(targets == CLOSED, -1, self._row_of[kind, period + 1, targets]).T.copy()
             for choice, prospect in self._prospects(period, item).items():
                 kernel, earned = prospect.kernel, self._earned(prospect, item)
-                found[:, item, choice] = _scores_at(
+                scores[:, item, choice] = _scores_at(
                     later[item], rows[choice], places[item], kernel.first, kernel.chances, earned
                 )
-        return found
+        return scores
 
     def offers(self, stock: Floats, period: int, later: list[Floats], pasts: Any = None) -> Bools:
         return best_within_room(self.instance, self.scores(stock, period, later, pasts))
@@ -192,7 +200,9 @@ def best_within_room(instance: Instance, scores: Floats) -> Bools:
     tables = automata(instance)
     for room, cap in zip(tables.room[::-1] > 0, tables.caps[::-1], strict=True):
         if room.any():
-            using, sparing = (np.where(own, scores, -np.inf).max(axis=2) for own in (room, ~room))
+            using, sparing = (
+                np.where(allowed, scores, -np.inf).max(axis=2) for allowed in (room, ~room)
+            )
             gains = np.where(using > sparing, using - np.maximum(sparing, -1e300), -1)
             ranks = np.argsort(np.argsort(-gains, axis=1, kind="stable"), axis=1)
             scores = np.where(room & (ranks >= cap)[..., None], -np.inf, scores)

@@ -61,9 +61,11 @@ class Sizing(NamedTuple):
 
 def _work_per_state(instance: Instance, moves: tuple[Moves, ...], interpolated: bool) -> float:
     total = 0.0
-    for phase, each in zip(instance.phases, moves, strict=True):
-        corners = (1 + interpolated) ** np.count_nonzero(each.quantities, axis=1).astype(float)
-        total += phase.periods * (each.chances.nnz + (corners + 2).sum())
+    for phase, phase_moves in zip(instance.phases, moves, strict=True):
+        corners = (1 + interpolated) ** np.count_nonzero(phase_moves.quantities, axis=1).astype(
+            float
+        )
+        total += phase.periods * (phase_moves.chances.nnz + (corners + 2).sum())
     return total
 
 
@@ -166,7 +168,7 @@ def _on_joint_grid(instance: Instance, cells: int | None, most_work: float) -> S
         budget = MOST_MOVES * 10 // (len(instance.family.listed) * len(instance.phases))
         if budget > sizing.outcomes and sizing.work < GRID_WORK:
             whole = _on_grid(instance, grid, min(budget, MOST_MOVES))
-            few = max(len(each.prices) for each in whole.moves) <= MOST_MOVES
+            few = max(len(moves.prices) for moves in whole.moves) <= MOST_MOVES
             sizing = whole if whole.exact and few and whole.work <= GRID_WORK else sizing
     if cells is None and not in_units and (not grid.exact or sizing.work > GRID_WORK):
         per_state = max(1, _work_per_state(instance, sizing.moves, interpolated=True))
@@ -218,7 +220,7 @@ def rougher(instance: Instance, sizing: Sizing) -> Iterator[list[tuple[Sizing, f
             for cells in (int(grid.cells / 1.7), int(grid.cells / 2.9))
             if cells > 1
         ]
-    if not all(each.exact for each in sizing.moves):
+    if not all(moves.exact for moves in sizing.moves):
         slices = int(sizing.outcomes ** (1 / instance.family.largest) + 1e-9)
         fewer = (slices // 2) ** instance.family.largest
         try:

@@ -49,10 +49,10 @@ class ItemPrograms:
             menu = table.menu if isinstance(table, ProductMargins) else table
             self._own_menus[phase] = [menu.of_item(item) for item in range(instance.n_items)]
         earlier = values.copy()
-        for item, own in enumerate(self._own_menus[phase]):
+        for item, own_menu in enumerate(self._own_menus[phase]):
             products = instance.item_of == item
             places = np.arange(sizes[item], dtype=float)[:, None].repeat(instance.n_items, axis=1)
-            scores = recursion.gains_at(places, values, own) @ own.weights.T
+            scores = recursion.gains_at(places, values, own_menu) @ own_menu.weights.T
             if isinstance(table, ProductMargins) and table.usual is not None:
                 best = (scores - self._taken_from_others(phase, table.usual, item)).max(
                     axis=1, initial=0
@@ -70,25 +70,25 @@ class ItemPrograms:
     def _taken_from_others(self, phase: int, usual: Bools, item: int) -> Floats:
         """For each of the offers of one product: the margin that it draws from the usual offer."""
         instance, singles = self.instance, np.ravel(self.instance.family.singles)
-        own, others = instance.item_of[singles] == item, instance.item_of != item
-        offers = np.tile(usual & others, (1 + own.sum(), 1))
-        offers[1 + np.arange(own.sum()), singles[own]] = True
+        of_item, others = instance.item_of[singles] == item, instance.item_of != item
+        offers = np.tile(usual & others, (1 + of_item.sum(), 1))
+        offers[1 + np.arange(of_item.sum()), singles[of_item]] = True
         earned = instance.phases[phase].demand.mean(offers) @ (self._margins * others).clip(0)
         taken = np.zeros(len(singles))
-        taken[own] = earned[0] - earned[1:] + self._rents[phase]
+        taken[of_item] = earned[0] - earned[1:] + self._penalties[phase]
         return taken
 
     @cached_property
-    def _rents(self) -> list[float]:
+    def _penalties(self) -> list[float]:
         """In each phase, what one more place on a full shelf would add."""
-        instance, rents = self.instance, []
-        for phase, each in enumerate(instance.phases):
+        instance, penalties = self.instance, []
+        for phase, phase_data in enumerate(instance.phases):
             best = best_offers(instance, phase, self._margins[None])[0]
             fewer = best & (np.arange(len(best)) != np.append(-1, np.flatnonzero(best))[:, None])
-            earned = each.demand.mean(fewer) @ self._margins
+            earned = phase_data.demand.mean(fewer) @ self._margins
             full = 0 < best.sum() == instance.offers.max_products
-            rents.append(earned[0] - earned[1:].max() if full else 0.0)
-        return rents
+            penalties.append(earned[0] - earned[1:].max() if full else 0.0)
+        return penalties
 
 
 class Decomposition(Policy):
@@ -127,12 +127,12 @@ class Decomposition(Policy):
         instance = self.instance
         if not self._by_item:
             return None
-        exact = all(each.exact for each in self._greedy.menus if isinstance(each, ProductMargins))
+        exact = all(menu.exact for menu in self._greedy.menus if isinstance(menu, ProductMargins))
         relaxes = instance.n_items == 1 or (
             has_unit_demand(instance) and check_substitutability(instance)
         )
         if not (exact and relaxes and self._greedy.recursion.exact):
             return None
         worth = solve_lp(instance).bid_prices * instance.stock
-        own = self._values[0][self._greedy.recursion.first[:-1]] + instance.stock_salvage
-        return float((own + worth.sum() - worth).min())
+        item_values = self._values[0][self._greedy.recursion.first[:-1]] + instance.stock_salvage
+        return float((item_values + worth.sum() - worth).min())

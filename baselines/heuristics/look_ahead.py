@@ -39,18 +39,18 @@ class ItemGreedy:
         phase = instance.phase_of[period]
         menu, size = self.menus[phase], self.rows_at_once(period)
         parts = (states[first : first + size] for first in range(0, len(states), size))
-        found = np.concatenate(
+        chosen = np.concatenate(
             [self.choose(self.scores(p, period, later), p, period) for p in parts]
         )
         crowded = instance.phases[phase].demand.crowded  # it has no shared kernels
         if rivals and isinstance(menu, ProductMargins) and not menu.exact and not crowded:
-            found = self._no_worse(found, rivals, states, phase, later)
-        return found[state_of]
+            chosen = self._no_worse(chosen, rivals, states, phase, later)
+        return chosen[state_of]
 
     def rows_at_once(self, period: int) -> int:
         menu = self.menus[self._instance.phase_of[period]]
-        own = menu.menu if isinstance(menu, ProductMargins) else menu
-        return max(1, SCORES_AT_ONCE // max(1, *own.weights.shape))
+        item_menu = menu.menu if isinstance(menu, ProductMargins) else menu
+        return max(1, SCORES_AT_ONCE // max(1, *item_menu.weights.shape))
 
     def scores(self, stock: Floats, period: int, later: Floats, level: float = 1.0) -> Floats:
         """For each row, what each offer adds, or else `level` times each product's margin."""
@@ -76,12 +76,12 @@ class ItemGreedy:
         return self.recursion.gains_at(self.recursion.grid.positions(stock), later, menu)
 
     def _no_worse(
-        self, found: Bools, rivals: tuple[Offer, ...], stock: Floats, phase: int, later: Floats
+        self, chosen: Bools, rivals: tuple[Offer, ...], stock: Floats, phase: int, later: Floats
     ) -> Bools:
-        distinct, row = distinct_rows(found)
+        distinct, row = distinct_rows(chosen)
         menu = self.recursion.menu(phase, [*rivals, *map(as_offer, distinct)])
         gains = self._gains(stock, later, menu)
         held = gains @ menu.weights[: len(rivals)].T
         new = (menu.weights[len(rivals) + row] * gains).sum(axis=1)
         kept = self._instance.family.masks(rivals)[first_best(held)]
-        return np.where((new > held.max(axis=1) + TIE * np.abs(new))[:, None], found, kept)
+        return np.where((new > held.max(axis=1) + TIE * np.abs(new))[:, None], chosen, kept)

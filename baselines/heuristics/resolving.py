@@ -74,8 +74,8 @@ class Resolving(_Scheduled):
             return resolver_for(instance).lotteries(stock, period, range(first, last + 1))
         resolver = resolver_for(pooled(instance, first, last))
         since = period - instance.phase_of.index(first)
-        found = resolver.lotteries(stock, since, range(last - first + 1))
-        return {first + k: lottery for k, lottery in found.items()}
+        lotteries = resolver.lotteries(stock, since, range(last - first + 1))
+        return {first + k: lottery for k, lottery in lotteries.items()}
 
     def offers(self, stock: Floats, period: int) -> Bools:
         phase = self.instance.phase_of[period]
@@ -95,7 +95,9 @@ class Resolving(_Scheduled):
         """Put every plan's lottery for this phase in arrays."""
         lotteries = [plan[phase] for plan in self._plans]
         self._phase = phase
-        self._masks = self.instance.family.masks([offer for each in lotteries for offer in each])
+        self._masks = self.instance.family.masks(
+            [offer for lottery in lotteries for offer in lottery]
+        )
         self._first = np.cumsum([0, *map(len, lotteries)])
         self._edges = np.full((len(lotteries), max(map(len, lotteries))), np.inf)
         for edges, lottery in zip(self._edges, lotteries, strict=True):

@@ -54,7 +54,7 @@ def _base_schedule(instance: Instance, base: Any) -> Schedule:
 def _under_rules(instance: Instance, base: Any) -> NearCalendar | Program:
     schedule = _base_schedule(instance, Optimized(instance) if base is None else base)
     calendar = guarded_calendar(
-        instance, tuple(max(each, key=each.__getitem__) for each in schedule)
+        instance, tuple(max(lottery, key=lottery.__getitem__) for lottery in schedule)
     )
     with contextlib.suppress(TooLargeError):
         sizing = size_up(instance, None, AFFORDABLE_WORK, ruled=True)

@@ -61,7 +61,7 @@ class _BesideOthers:
             choices.append(int(choice_numbers(instance)[product]))
         means = instance.phases[phase].demand.mean(np.array(offers))
         earned = means @ (self._margins * (instance.item_of != item))
-        # Room on the shelf has its own rent, so an item that was put off it is no loss here.
+        # Room on the shelf has its own penalty, so an item that was put off it is no loss here.
         effects = (earned - earned[0]) * ((np.array(offers) & others).sum(axis=1) == others.sum())
         return {
             choice: Prospect(own_kernel(instance, self._grid, phase, offer, item), effect)
@@ -92,7 +92,7 @@ def ruled_values(
         usual = trimmed_offers(instance, likeliest[:, instance.item_of] == choice_numbers(instance))
         margins = (instance.worths - prices.stock[instance.item_of]).clip(0)
         prospects = _BesideOthers(instance, grid, usual, margins)
-    return Program(RuledItemBellman(instance, grid, prospects, prices.rents, choices))
+    return Program(RuledItemBellman(instance, grid, prospects, prices.penalties, choices))
 
 
 class NearCalendar:

@@ -19,8 +19,10 @@ def _moments(instance: Instance, phase: int, offers: Bools) -> Moments:
     if demand.single_units:
         return Moments(mean, mean)
     if not demand.separable:
-        own = mean * demand.crowded  # the luck of who comes for which item
-        variance = own + (variance - own) * share(mean.sum(axis=1, keepdims=True), mean)
+        count_variance = mean * demand.crowded  # the luck of who comes for which item
+        variance = count_variance + (variance - count_variance) * share(
+            mean.sum(axis=1, keepdims=True), mean
+        )
     return Moments(mean, np.maximum(variance, LEAST_NOISE * mean**2))
 
 
@@ -55,8 +57,8 @@ class Belief:
         mean, variance = np.zeros((2, len(distinct), instance.n_items))
         held = instance.phase_of[seen.period : seen.period + seen.periods]
         for phase, periods in Counter(held).items():
-            own = _moments(instance, phase, distinct)
-            mean, variance = mean + periods * own.mean, variance + periods * own.variance
+            moments = _moments(instance, phase, distinct)
+            mean, variance = mean + periods * moments.mean, variance + periods * moments.variance
         lots = share(variance, mean)[row]
         means, sales = share(mean[row], lots), share(seen.sales, lots)
         whole = ~seen.sold_out & (means > 0)

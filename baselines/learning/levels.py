@@ -41,7 +41,7 @@ class Learning(Policy):
         self._ruled, self._programs = [], []
         if self.keep_rules(enforce_rules).guard:
             room = MOST_BYTES / len(truths)
-            self._ruled = [ruled_values(with_rules_of(instance, each), room) for each in truths]
+            self._ruled = [ruled_values(with_rules_of(instance, truth), room) for truth in truths]
         else:
             self._programs = [
                 ItemPrograms(truth, budgets.DECOMPOSITION / LEVELS) for truth in truths
@@ -76,8 +76,10 @@ class Learning(Policy):
         total = None
         for level, chances in enumerate(self.belief.chances.T):
             if len(rows := np.flatnonzero(chances > UNLIKELY)):
-                own = scores(level, rows)
-                total = np.zeros((len(chances), *own.shape[1:])) if total is None else total
-                total[rows] += (own.T * chances[rows]).T
+                level_scores = scores(level, rows)
+                total = (
+                    np.zeros((len(chances), *level_scores.shape[1:])) if total is None else total
+                )
+                total[rows] += (level_scores.T * chances[rows]).T
         assert total is not None
         return total

@@ -16,11 +16,11 @@ from calendar_env.problem.truths import at_level, checked_error, levels_for
 from calendar_env.problem.under_way import rest_of_season
 from calendar_env.support.arrays import Bools, Floats, Keys
 from calendar_env.support.errors import whole_number
-from policies.search.brief import Brief
-from policies.search.judge import ReviewJudge
+from policies.search.context import SearchContext
 from policies.search.optimized import Optimized
-from policies.search.runs.sketched import TOLERATED_ERROR, sketch_error
+from policies.search.runs.on_surrogate import TOLERATED_ERROR, surrogate_error
 from policies.search.searches import run_searches
+from policies.search.valuer import ReviewValuer
 
 BELIEVED_LEVELS, HEDGED_LEVELS = 45, 5
 REMEMBERED_REVIEWS = 4096
@@ -57,7 +57,7 @@ class Replanning(Policy):
         )
         self._first = Optimized(instance, error=self.error).calendar
         first = self._brief(self._first, 0, tuple(instance.stock), (1.0,))
-        self._sketch_is_poor = sketch_error(first) > TOLERATED_ERROR
+        self._surrogate_is_poor = surrogate_error(first) > TOLERATED_ERROR
         self.most_at_once = max(1, 10**7 // (instance.n_items * instance.periods))
         self.begin(np.zeros(0, dtype=np.uint64))
 
@@ -90,17 +90,19 @@ class Replanning(Policy):
 
     def _brief(
         self, plan: Calendar, period: int, stock: tuple[float, ...], levels: tuple[float, ...]
-    ) -> Brief:
+    ) -> SearchContext:
         instance, book = self.instance, rulebook(self.instance)
         truths = {level: _rest(instance, period, level) for level in levels}
-        judge = ReviewJudge(_rest(instance, period), truths, np.array(stock))
+        valuer = ReviewValuer(_rest(instance, period), truths, np.array(stock))
         if instance.has_rules:
             book = after(book, as_choices(instance, plan[:period]))
-        return Brief(instance, judge, book, effort=1, seed=0, in_hand=plan[period:], hurried=True)
+        return SearchContext(
+            instance, valuer, book, effort=1, seed=0, in_hand=plan[period:], hurried=True
+        )
 
     def _review(
         self, plan: Calendar, period: int, stock: tuple[float, ...], levels: tuple[float, ...]
     ) -> Calendar:
-        brief = self._brief(plan, period, stock, levels)
-        brief.sketch_is_poor = self._sketch_is_poor
-        return plan[:period] + run_searches(brief).calendar
+        context = self._brief(plan, period, stock, levels)
+        context.surrogate_is_poor = self._surrogate_is_poor
+        return plan[:period] + run_searches(context).calendar

@@ -12,7 +12,9 @@ USED_SHARE = 0.05  # of the time left; a price with less of the LP's plan is not
 def _pasts(guard: Guard) -> Floats:
     """By field of `Past`, episode and item."""
     machines, kinds = guard.automata.machines, guard.automata.kind_of
-    by_item = [machines[kind].pasts[own] for kind, own in zip(kinds, guard.states.T, strict=True)]
+    by_item = [
+        machines[kind].pasts[states] for kind, states in zip(kinds, guard.states.T, strict=True)
+    ]
     return np.array(by_item).T
 
 

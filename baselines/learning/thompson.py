@@ -110,8 +110,8 @@ class Thompson(Policy):
             self._items[:, None], (*self._masks.shape[:2], self._items.shape[1])
         )
         counts, worths = (
-            np.take_along_axis(instance.by_item(self._masks * each), places, 2)
-            for each in (np.ones(instance.n_products), instance.worths)
+            np.take_along_axis(instance.by_item(self._masks * per_product), places, 2)
+            for per_product in (np.ones(instance.n_products), instance.worths)
         )
         self._offered, self._worths = counts > 0, share(worths, counts)
         self._pace = (instance.stock / instance.periods)[self._items][:, None]
@@ -153,7 +153,7 @@ class Thompson(Policy):
         scatter = share(self._squares * self._periods, self._sums) - self._sums
         freedom = ((self._steps - 1) * (self._sums > 0)).sum(axis=2, keepdims=True)
         periods, sums, squares = (
-            each.sum(axis=2, keepdims=True) for each in (self._periods, self._sums, self._squares)
+            tally.sum(axis=2, keepdims=True) for tally in (self._periods, self._sums, self._squares)
         )
         # Two periods' worth of prior, from the scatter over all arms, so that it needs no unit.
         prior = np.maximum(share(squares, sums) - share(sums, periods), scale / 4 + 1e-300)

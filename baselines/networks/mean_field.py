@@ -21,9 +21,9 @@ def mean_field_values(instance: Instance) -> Floats:
     asked = requested(instance, "mean-field")
     ladders, product = asked.ladders, asked.ladders.pair_product
     pairs, ones = np.arange(len(product)), np.ones(len(product))
-    own = sparse.csr_array((ones, (ladders.pair_slot, pairs)))
+    slot_pairs = sparse.csr_array((ones, (ladders.pair_slot, pairs)))
     of_product = sparse.csr_array((ones, (pairs, product)))
-    others = (own @ of_product @ of_product.T - own).toarray()  # by slot and pair
+    others = (slot_pairs @ of_product @ of_product.T - slot_pairs).toarray()  # by slot and pair
     work = asked.chances.size * np.diff(ladders.first_level).mean()
     count = int(np.clip(budgets.MEAN_FIELD * budgets.OPERATIONS_PER_SECOND / work, 1, MOST_PARTS))
     fares = instance.worths[product] * ladders.lot

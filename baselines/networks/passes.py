@@ -34,7 +34,7 @@ def requested(instance: Instance, name: str) -> Requested:
             f"{MOST_PAIR_PERIODS:,}"
         )
     wanted = (offerable & (instance.worths > 0))[None]
-    by_phase = np.vstack([each.mean(wanted) for each in demands])[:, ladders.pair_product]
+    by_phase = np.vstack([demand.mean(wanted) for demand in demands])[:, ladders.pair_product]
     groups = np.array([ladders.pair_slot, instance.family.group_of[ladders.pair_product]])
     starts = np.flatnonzero(np.diff(groups, prepend=-1, append=-1).any(axis=0))
     return Requested(ladders, by_phase[list(instance.phase_of)] / ladders.lot, starts)
@@ -54,10 +54,10 @@ def _gains(fares: Floats, chance: float, units: Floats, gains: Floats) -> None:
 def _unit_values(ladders: Ladders, slot: int, values: Floats, room: Floats) -> Floats:
     """What the slot's levels are worth, at each level that has so many."""
     resource, down = ladders.slot_resource[slot], ladders.slot_levels[slot]
-    own = values[ladders.first_level[resource] : ladders.first_level[resource + 1]]
-    units = room[: max(len(own) - down, 0)]
+    resource_values = values[ladders.first_level[resource] : ladders.first_level[resource + 1]]
+    units = room[: max(len(resource_values) - down, 0)]
     for level in range(len(units)):
-        units[level] = own[level + down] - own[level]
+        units[level] = resource_values[level + down] - resource_values[level]
     return units
 
 
@@ -73,12 +73,12 @@ def backward(ladders: Ladders, starts: Ints, chances: Floats, fares: Floats) -> 
                 slot = ladders.pair_slot[starts[group]]
                 units = _unit_values(ladders, slot, values[t + 1], room)
             size, end = len(units), ladders.first_level[ladders.slot_resource[slot] + 1]
-            own, best[:size] = values[t, end - size : end], 0
+            resource_values, best[:size] = values[t, end - size : end], 0
             for pair in range(starts[group], starts[group + 1]):
                 if chances[t, pair] > 0:
                     _gains(fares[t, pair], chances[t, pair], units, gains[:size])
                     for level in range(size):
-                        own[level] += max(gains[level] - best[level], 0.0)
+                        resource_values[level] += max(gains[level] - best[level], 0.0)
                         best[level] = max(gains[level], best[level])
     return values
 
@@ -132,12 +132,12 @@ def forward(
                         offered[level], best[level] = pair, gains[level]
             for pair in range(first, last):
                 if chances[t, pair] > 0:
-                    taken[:size], each, total = 0, chances[t, pair] / fares.shape[2], 0.0
+                    taken[:size], part_chance, total = 0, chances[t, pair] / fares.shape[2], 0.0
                     for fare in fares[t, pair]:
                         for level in range(size):
                             taken[level] += fare > units[level]
                     for level in range(size):
-                        taken[level] *= each * old[level] * (offered[level] == pair)
+                        taken[level] *= part_chance * old[level] * (offered[level] == pair)
                         here[level] -= taken[level]
                         total += taken[level]
                     for level in range(size):

@@ -33,11 +33,11 @@ def _costs(ladders: Ladders, values: Floats, places: Ints, uses: Uses, slots: In
 
 @compiled
 def _paying(costs: Floats, worths: Floats, item_of: Ints) -> Bools:
-    found = np.empty((costs.shape[1], len(worths)), np.bool_)
+    pays = np.empty((costs.shape[1], len(worths)), np.bool_)
     for product, item in enumerate(item_of):
-        for episode in range(len(found)):
-            found[episode, product] = worths[product] > costs[item, episode]
-    return found
+        for episode in range(len(pays)):
+            pays[episode, product] = worths[product] > costs[item, episode]
+    return pays
 
 
 @per_instance
@@ -92,13 +92,13 @@ def decomposed_values(instance: Instance) -> Floats:
     before_own = (free + instance.cost_by_product(np.diag(scarcity)))[resource]
     values = np.zeros((instance.periods + 1, len(resource)))
     for period in reversed(range(instance.periods)):
-        phase, own = instance.phase_of[period], values[period + 1].copy()
+        phase, earlier = instance.phase_of[period], values[period + 1].copy()
         for _ in range(ladders.steps):
-            margins = before_own - (own[:, None] - own[after]) / ladders.lot
+            margins = before_own - (earlier[:, None] - earlier[after]) / ladders.lot
             means = instance.phases[phase].demand.mean(
                 best_offers(instance, phase, margins, available)
             )
-            own += (means * margins).sum(axis=1) / ladders.steps
+            earlier += (means * margins).sum(axis=1) / ladders.steps
         # Only differences count, and what the others earn would swamp them.
-        values[period] = own - own[ladders.first_level[resource]]
+        values[period] = earlier - earlier[ladders.first_level[resource]]
     return values

@@ -65,8 +65,8 @@ def seeds_folder(path: PathLike) -> Path:
 
 def seed_files(path: PathLike) -> list[Path]:
     """The agents of a run of several seeds. None if the path means one agent."""
-    found = [] if agent_file(path).is_file() else seeds_folder(path).glob("seed-*.zip")
-    return sorted(found, key=lambda each: (len(each.name), each.name))
+    paths = [] if agent_file(path).is_file() else seeds_folder(path).glob("seed-*.zip")
+    return sorted(paths, key=lambda seed_path: (len(seed_path.name), seed_path.name))
 
 
 def network_bytes(network: Network) -> bytes:

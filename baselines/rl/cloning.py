@@ -49,8 +49,8 @@ def clone(
     """Fit Stable-Baselines3's policy `network` to each teacher's actions in its env."""
     examples = [_examples(*pair, seed) for pair in zip(envs, teachers, strict=True)]
     seen, taught = (
-        torch.as_tensor(np.concatenate(each), device=network.device)
-        for each in zip(*examples, strict=True)
+        torch.as_tensor(np.concatenate(parts), device=network.device)
+        for parts in zip(*examples, strict=True)
     )
     by_values = hasattr(network, "q_net")
     layers = network.q_net.q_net if by_values else network.mlp_extractor.policy_net

@@ -4,7 +4,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from baselines.rl.scoring import Judge, Season
+from baselines.rl.scoring import Season, Validator
 from calendar_env.support.plotting import COLOURS, drawing, printable, save_picture
 from policies.search.optimized import Optimized
 from policies.values.comparing import revenue_measure
@@ -12,22 +12,22 @@ from policies.values.comparing import revenue_measure
 
 def _best_calendar(season: Season) -> float:
     calendar = Optimized(season.instance).calendar
-    return fmean(revenue_measure(each)(calendar) for each in season.played)
+    return fmean(revenue_measure(truth)(calendar) for truth in season.played)
 
 
 def draw_curve(
-    judge: Judge, record: dict[str, Any], curve: list[tuple[int, float, float]], path: Path
+    validator: Validator, record: dict[str, Any], curve: list[tuple[int, float, float]], path: Path
 ) -> None:
-    seasons, algorithm = judge.seasons, record["algorithm"]
-    optima: list[Any] = [each.optimum(record.get("enforce_rules", False)) for each in seasons]
+    seasons, algorithm = validator.seasons, record["algorithm"]
+    optima: list[Any] = [season.optimum(record.get("enforce_rules", False)) for season in seasons]
     references = {
-        "LP bound": judge.mean([each.bound for each in seasons]),
-        "DP" + " that knows the truth" * bool(record["truths"]): None
+        "LP bound": validator.mean([season.bound for season in seasons]),
+        "DP" + (" that knows the truth" if record["truths"] else ""): None
         if None in optima
-        else judge.mean(optima),
-        "best calendar": judge.mean([_best_calendar(each) for each in seasons]),
+        else validator.mean(optima),
+        "best calendar": validator.mean([_best_calendar(season) for season in seasons]),
     }
-    title = record["instance"] + " and its family" * (len(seasons) > 1)
+    title = record["instance"] + (" and its family" if len(seasons) > 1 else "")
     steps, means, errors = zip(*curve, strict=True)
     with drawing(7, 4) as figure:
         axes = figure.subplots()

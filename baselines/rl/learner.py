@@ -174,7 +174,7 @@ class Learner:
         options["policy_kwargs"]["features_extractor_kwargs"] = {"items": stocks}
         options["device"] = _checked_device(tools.device)
         given = tools.callback if isinstance(tools.callback, list | tuple) else [tools.callback]
-        self._callbacks = [_as_callback(each) for each in given if each is not None]
+        self._callbacks = [_as_callback(callback) for callback in given if callback is not None]
         # A short run gets fewer copies, so that it still makes some updates.
         rollout = whole_number("n_steps", options.get("n_steps", 1), 1)
         envs = int(np.clip(record["steps"] // (FEWEST_UPDATES * rollout), 1, envs))
@@ -243,8 +243,10 @@ class Learner:
         """One for each member."""
         native = self._env.env
         copies = max(16, EXAMPLES * native.hold // native.instance.periods // len(teachers))
-        settings: list[Any] = [self._env.settings | {"instance": each} for each in native.members]
-        envs = [CalendarVectorEnv(copies, **each) for each in settings]
+        settings: list[Any] = [
+            self._env.settings | {"instance": member} for member in native.members
+        ]
+        envs = [CalendarVectorEnv(copies, **setting) for setting in settings]
         with _quick_torch():
             clone(self.model.policy, envs, teachers, self.record["seed"])
 

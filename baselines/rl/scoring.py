@@ -52,15 +52,15 @@ class Season(NamedTuple):
         """That of a seller who knows the truth."""
         values = []
         for truth in self.played:
-            found = affordable_optimum(with_rules_of(self.instance, truth), enforce_rules)
-            if found is None:
+            best = affordable_optimum(with_rules_of(self.instance, truth), enforce_rules)
+            if best is None:
                 return None
-            values.append(found.value)
+            values.append(best.value)
         return fmean(values)
 
 
 def seasons_of(members: Sequence[Instance], truth: Truth) -> list[Season]:
-    return [Season(each, load_truths(each, truth)) for each in members]
+    return [Season(member, load_truths(member, truth)) for member in members]
 
 
 def _played(
@@ -71,18 +71,18 @@ def _played(
     episodes = max(fewest, min(MOST_EPISODES, int(work) // size // len(seasons)))
     return [
         simulate(
-            each, as_policy(each, network), episodes, seed + SEEDS_PER_MEMBER * k, None, truths
+            member, as_policy(member, network), episodes, seed + SEEDS_PER_MEMBER * k, None, truths
         )
-        for k, (each, truths) in enumerate(seasons)
+        for k, (member, truths) in enumerate(seasons)
     ]
 
 
-class Judge:
+class Validator:
     """Compares networks. Each member is scaled to the mean LP bound, so that all count alike."""
 
     def __init__(self, seasons: list[Season]) -> None:
         self.seasons = seasons[:: -(-len(seasons) // MOST_JUDGED)]
-        bounds = np.array([each.bound for each in self.seasons])
+        bounds = np.array([season.bound for season in self.seasons])
         self._weights = share(np.full(len(bounds), bounds.mean()), bounds)
 
     def mean(self, by_season: Sequence[float] | Floats) -> Floats:
@@ -91,7 +91,7 @@ class Judge:
     def revenues(self, network: Network, work: float, fewest: int, seed: int) -> Floats:
         """By episode."""
         played = _played(self.seasons, network, work, fewest, seed)
-        return self.mean(np.array([each.revenues for each in played]))
+        return self.mean(np.array([evaluation.revenues for evaluation in played]))
 
 
 def final_scores(
@@ -100,6 +100,12 @@ def final_scores(
     ruled = network.record.get("enforce_rules", False)
     played = _played(seasons, network, work, 200, TEST_SEED) if seasons else []
     return tuple(
-        Score(s.instance.name, own.mean, own.stderr, s.bound, s.optimum(ruled) if with_dp else None)
-        for s, own in zip(seasons, played, strict=True)
+        Score(
+            s.instance.name,
+            evaluation.mean,
+            evaluation.stderr,
+            s.bound,
+            s.optimum(ruled) if with_dp else None,
+        )
+        for s, evaluation in zip(seasons, played, strict=True)
     )

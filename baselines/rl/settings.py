@@ -121,7 +121,7 @@ def has_other_teacher(saved: dict[str, Any], record: dict[str, Any]) -> bool:
 
 def describe_help(record: dict[str, Any]) -> str | None:
     """What a planner that knows the forecast did for the agent."""
-    helps = [f"it began as a clone of {record['start_from']}"] * bool(record["start_from"])
+    helps = [f"it began as a clone of {record['start_from']}"] if record["start_from"] else []
     if record["hyperparameters"]["baseline"] != "none":
-        helps.append("the optimized calendar's luck was taken from its rewards, to cut their noise")
+        helps.append("its rewards used the optimized calendar as a control variate")
     return ", and ".join(helps) or None

@@ -14,7 +14,7 @@ from typing import Any
 from baselines.rl.agent import Network, as_policy
 from baselines.rl.agent_files import agent_file, network_bytes, parse_network, save_network
 from baselines.rl.curve import draw_curve
-from baselines.rl.scoring import Judge, Score, final_scores, seasons_of
+from baselines.rl.scoring import Score, Validator, final_scores, seasons_of
 from baselines.rl.settings import describe_help, has_other_teacher, make_record, method_of
 from baselines.rl.streams import CHOICE_SEED, VALIDATION_SEED
 from calendar_env.evaluation.sampling import standard_error
@@ -151,7 +151,7 @@ def train(
     truth = _truth(members, truth, forecast_error)
     seasons = seasons_of(members, truth)
     held_out = seasons_of(unseen_members(instance, members, unseen), truth)
-    teachers = [] if start_from is None else [_teacher(each, start_from) for each in members]
+    teachers = [] if start_from is None else [_teacher(member, start_from) for member in members]
     if observation is STOCK_OR_FORECAST:
         observation = "stock" if len(members) == 1 else "forecast"
     record = make_record(
@@ -163,7 +163,7 @@ def train(
         actions,
         chosen,
         hold,
-        tuple(each for season in seasons for each in season.truths),
+        tuple(truth for season in seasons for truth in season.truths),
         teachers[0] if teachers else None,
         tools.policy_kwargs,
         enforce_rules,
@@ -176,9 +176,9 @@ def train(
         seen = final_scores(seasons, network, work, with_dp=family)
         return Training(
             as_policy(members[0], network),
-            fmean(each.revenue for each in seen),
-            math.hypot(*(each.stderr for each in seen)) / len(seen),
-            fmean(each.lp_bound for each in seen),
+            fmean(score.revenue for score in seen),
+            math.hypot(*(score.stderr for score in seen)) / len(seen),
+            fmean(score.lp_bound for score in seen),
             [tuple(point) for point in network.record["curve"]],
             seen if family else (),
             final_scores(held_out, network, work, with_dp=True),
@@ -192,7 +192,7 @@ def train(
         state = load_checkpoint(checkpoint, record, asked, members[0])
         record = state["record"]
     learner = Learner(members, record | {"planner_help": describe_help(record)}, truth, tools)
-    run = _Run(learner, Judge(seasons), checkpoint, progress)
+    run = _Run(learner, Validator(seasons), checkpoint, progress)
     if state is not None:
         run.history = state["history"]
         learner.resume(state)
@@ -203,7 +203,9 @@ def train(
         save_network(best, out)
         with _going_on_without("tidying up and drawing the learning curve"):
             checkpoint.unlink(missing_ok=True)
-            draw_curve(run.judge, record, best.record["curve"], companion_file(out, ".curve.png"))
+            draw_curve(
+                run.validator, record, best.record["curve"], companion_file(out, ".curve.png")
+            )
     return finished(best)
 
 
@@ -224,8 +226,10 @@ def _work(rate_and_most: tuple[int, int], steps: int) -> int:
 class _Run:
     """Learning, with snapshots along the way, of which the best is kept."""
 
-    def __init__(self, learner: Any, judge: Judge, checkpoint: Path | None, progress: Any) -> None:
-        self.learner, self.judge, self._steps = learner, judge, learner.record["steps"]
+    def __init__(
+        self, learner: Any, validator: Validator, checkpoint: Path | None, progress: Any
+    ) -> None:
+        self.learner, self.validator, self._steps = learner, validator, learner.record["steps"]
         self._checkpoint, self._progress = checkpoint, progress
         self.history: dict[str, Any] = {"curve": [], "best": b""}
 
@@ -251,8 +255,8 @@ class _Run:
     def _take_snapshot(self) -> None:
         history, work = self.history, _work(VALIDATION_WORK, self._steps)
         scored = [
-            (self.judge.revenues(each, work, 24, VALIDATION_SEED), each)
-            for each in self.learner.networks()
+            (self.validator.revenues(candidate, work, 24, VALIDATION_SEED), candidate)
+            for candidate in self.learner.networks()
         ]
         revenues, network = max(scored, key=lambda pair: pair[0].mean())
         if all(revenues.mean() >= mean for _, mean, _ in history["curve"]):
@@ -275,10 +279,10 @@ class _Run:
 
         def revenues(content: bytes) -> Floats:
             work = _work(CHOICE_WORK, self._steps)
-            return self.judge.revenues(parse_network(content), work, 200, CHOICE_SEED)
+            return self.validator.revenues(parse_network(content), work, 200, CHOICE_SEED)
 
-        scored = {each: revenues(each) for each in dict.fromkeys(finalists)}
-        best = max(scored, key=lambda each: scored[each].mean())
+        scored = {finalist: revenues(finalist) for finalist in dict.fromkeys(finalists)}
+        best = max(scored, key=lambda finalist: scored[finalist].mean())
         if (clone := self.history.get("clone")) is not None:
             gains = scored[best] - revenues(clone)
             best = best if gains.mean() > 3 * standard_error(gains) else clone

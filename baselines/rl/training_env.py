@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.rl.luck import Luck
+from baselines.rl.control_variate import ControlVariate
 from baselines.rl.vec_env import CalendarVecEnv
 from calendar_env.env.members import Member
 from calendar_env.env.vector import CalendarVectorEnv
@@ -25,12 +25,12 @@ class _Terms(NamedTuple):
     """How one member's revenue becomes a reward."""
 
     unit: float
-    luck: Luck | None
+    control_variate: ControlVariate | None
     stock_worths: Floats  # of each resource's whole stock, at its products' mean worth
 
 
 class TrainingEnv(CalendarVecEnv):
-    """Each reward is less the `Luck` that the calendar `baseline` has with the same customers.
+    """Each reward is less the `ControlVariate` that the calendar `baseline` has with the same customers.
 
     Rewards are in shares of the LP bound, so every member of a family counts alike.
 
@@ -72,20 +72,20 @@ class TrainingEnv(CalendarVecEnv):
             per_bound = (
                 self._steps / STEPS_PER_REWARD_UNIT if self._long else REWARD_UNITS_PER_BOUND
             )
-            luck = self._baseline and Luck(instance, truths, self._baseline(instance))
+            control_variate = self._baseline and ControlVariate(instance, truths, self._baseline(instance))
             units = instance.cost_by_product(np.ones(len(instance.stock)))  # that a product takes
             products = instance.by_resource(np.ones(instance.n_products))
             worths = instance.by_resource(instance.worths / units) / products * instance.stock
-            self._known[id(instance)] = _Terms(bound / per_bound, luck, worths)
+            self._known[id(instance)] = _Terms(bound / per_bound, control_variate, worths)
         return self._known[id(instance)]
 
     def _begin(self, number: int) -> None:
         self._terms[number] = []
         for part in self.natives[number].parts:
             terms = self._terms_of(part.member)
-            if luck := copy.copy(terms.luck):
-                luck.begin(part.market.keys)
-            self._terms[number].append(terms._replace(luck=luck))
+            if control_variate := copy.copy(terms.control_variate):
+                control_variate.begin(part.market.keys)
+            self._terms[number].append(terms._replace(control_variate=control_variate))
 
     def reset(self) -> Any:
         seed, observations = self._seeds[0], super().reset()
@@ -104,12 +104,12 @@ class TrainingEnv(CalendarVecEnv):
         observations, rewards, ended, infos = super().step_group(number, actions)
         gained = _paced(env.observe()) * ~ended[:, None] - _paced(before) if self._long else None
         for (copies, _, _), terms in zip(parts, self._terms[number], strict=True):
-            own = rewards[copies]
-            if terms.luck:
-                own -= terms.luck.over(env.hold, in_stock[copies])
+            group_rewards = rewards[copies]
+            if terms.control_variate:
+                group_rewards -= terms.control_variate.over(env.hold, in_stock[copies])
             if gained is not None:
-                own += gained[copies] @ terms.stock_worths
-            rewards[copies] = own / terms.unit
+                group_rewards += gained[copies] @ terms.stock_worths
+            rewards[copies] = group_rewards / terms.unit
         if ended[0]:
             self._begin(number)
         return observations, rewards, ended, infos

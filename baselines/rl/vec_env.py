@@ -84,11 +84,15 @@ class CalendarVecEnv(VecEnv):
     def reset(self) -> Any:
         parts, self.reset_infos, self._revenues[:] = [], [], 0
         for env, group in zip(self.natives, self.groups, strict=True):
-            own = [self._options[copy] for copy in group]
-            options = {key: value for each in own for key, value in each.items()}
+            group_options = [self._options[copy] for copy in group]
+            options = {
+                key: value for copy_options in group_options for key, value in copy_options.items()
+            }
             if "stock" in options:
                 full = env.instance.stock
-                options["stock"] = [0 * full + each.get("stock", full) for each in own]
+                options["stock"] = [
+                    0 * full + copy_options.get("stock", full) for copy_options in group_options
+                ]
             observations, info = env.reset(seed=[self._seeds[k] for k in group], options=options)
             parts.append(observations)
             self.reset_infos += one_info_each(info)

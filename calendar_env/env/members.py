@@ -31,12 +31,12 @@ def prepared(family: Family, truth: Truth, actions: str, hold: int, enforce: Any
     truth = list(truth) if isinstance(truth, Iterator) else truth
     members = [
         Member(
-            each,
-            load_truths(each, truth),
-            make_actions(each, actions),
-            guard_for(each, enforce, hold),
+            instance,
+            load_truths(instance, truth),
+            make_actions(instance, actions),
+            guard_for(instance, enforce, hold),
         )
-        for each in load_members(family)
+        for instance in load_members(family)
     ]
     widths = [member.guard.width if member.guard else 0 for member in members]
     for index, width in enumerate(widths):

@@ -33,8 +33,8 @@ class Moment(NamedTuple):
         for product in self.offer:
             shown[self.instance.item_of[product]].append(f"{self.instance.prices[product]:.10g}")
         pairs = zip(self.instance.items, shown, strict=True)
-        own = [" and ".join(prices) for item, prices in pairs if not item.uses]
-        return [""] * len(self.instance.resources) + own
+        item_prices = [" and ".join(prices) for item, prices in pairs if not item.uses]
+        return [""] * len(self.instance.resources) + item_prices
 
 
 def as_text(moment: Moment) -> str:
@@ -65,7 +65,7 @@ def as_picture(moment: Moment) -> NDArray[np.uint8]:
         colours = [COLOURS[0] if offered else "#BBBBBB" for offered in prices]
         if len(prices) <= NAMED_ITEMS:
             bars = axes.barh(places, left, color=colours)
-            axes.bar_label(bars, [f"at {each}" if each else "" for each in prices], padding=3)
+            axes.bar_label(bars, [f"at {price}" if price else "" for price in prices], padding=3)
             axes.set_yticks(places, [printable(item.name, 30) for item in instance.stocked])
             axes.set(xlim=(0, 125), xticks=range(0, 101, 20), xlabel="Stock left (%)", ylabel=kind)
             axes.invert_yaxis()

@@ -64,7 +64,7 @@ def _as_data(value: Any) -> Any:
         with contextlib.suppress(InputError):  # a demand model of the user's has no file format
             return instance_to_dict(value)
     if isinstance(value, list | tuple):
-        return [_as_data(each) for each in value]
+        return [_as_data(entry) for entry in value]
     if isinstance(value, enum.Enum | np.generic):
         return value.value if isinstance(value, enum.Enum) else value.item()
     return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -96,12 +96,12 @@ class CalendarVectorEnv(Reproducible, VectorEnv[Any, Any, Any]):
         self._take_seeds(seed)
         keys = np.empty_like(self._seeds)
         for episode in np.unique(self._episodes):
-            own = self._episodes == episode
-            keys[own] = derive(self._seeds[own], episode)
+            in_episode = self._episodes == episode
+            keys[in_episode] = derive(self._seeds[in_episode], episode)
         count, stock = len(self.members), None
         numbers = member_numbers(keys, count) if count > 1 else np.zeros(len(keys), np.int64)
         if options and "stock" in options:
-            full = np.array([each.stock for each in self.members])[numbers]
+            full = np.array([member.stock for member in self.members])[numbers]
             stock = starting_stock(full, options["stock"])
         self._episodes += np.uint64(1)
         self._open_parts(keys, numbers, stock)
@@ -127,7 +127,7 @@ class CalendarVectorEnv(Reproducible, VectorEnv[Any, Any, Any]):
         return by_part[0] if len(by_part) == 1 else np.concatenate(by_part)[self._places]
 
     def _gathered(self, by_part: list[dict[str, Any]]) -> dict[str, Any]:
-        return {key: self.by_copy([each[key] for each in by_part]) for key in by_part[0]}
+        return {key: self.by_copy([part[key] for part in by_part]) for key in by_part[0]}
 
     def _first_entries(self, part: Part) -> dict[str, Any]:
         copies, member, market = part
@@ -148,7 +148,11 @@ class CalendarVectorEnv(Reproducible, VectorEnv[Any, Any, Any]):
         listed = list(seed) if np.iterable(seed) else []
         if np.iterable(seed) and len(listed) != self.num_envs:
             raise InputError(f"seed: needs one per copy ({self.num_envs}), got {len(listed)}")
-        given = {copy: as_seed(each) for copy, each in enumerate(listed) if each is not None}
+        given = {
+            copy: as_seed(copy_seed)
+            for copy, copy_seed in enumerate(listed)
+            if copy_seed is not None
+        }
         if seed is not None and len(given) == len(listed):
             super().reset(seed=whole_number("seed", listed[0] if listed else seed))
         if (fresh := self._new_seed()) is not None:
@@ -243,8 +247,8 @@ class CalendarVectorEnv(Reproducible, VectorEnv[Any, Any, Any]):
         if name == "keys":
             return tuple(self.keys[:, None])
         if name in ("instance", "actions") and self.parts:
-            own = [np.full(len(part.copies), k) for k, part in enumerate(self.parts)]
-            return tuple(getattr(self.parts[k].member, name) for k in self.by_copy(own))
+            part_numbers = [np.full(len(part.copies), k) for k, part in enumerate(self.parts)]
+            return tuple(getattr(self.parts[k].member, name) for k in self.by_copy(part_numbers))
         if name == "np_random_seed":
             return tuple(self._seeds.tolist())
         value = getattr(self, f"single_{name}" if hasattr(self, f"single_{name}") else name)

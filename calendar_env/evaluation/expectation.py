@@ -55,9 +55,11 @@ def expected_outcome(instance: Source, policy: Any, truth: Truth = None) -> Expe
             "policy: only a static policy or a plain calendar can be evaluated without sampling; "
             "use evaluate for one that looks at stock"
         )
-    each = [expectation(own, schedule) for own in load_truths(instance, truth) or [instance]]
+    by_truth = [
+        expectation(played, schedule) for played in load_truths(instance, truth) or [instance]
+    ]
     revenue, *by_item, error = (
-        np.mean(own, axis=0) for own in zip(*map(astuple, each), strict=True)
+        np.mean(figures, axis=0) for figures in zip(*map(astuple, by_truth), strict=True)
     )
     return Expectation(
         float(revenue), frozen(by_item[0]), frozen(by_item[1]), frozen(by_item[2]), float(error)

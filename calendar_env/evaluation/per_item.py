@@ -41,7 +41,7 @@ def _carry(
 ) -> tuple[Totals, float]:
     """The totals on one grid, and a rough count of the work that they took."""
     grid, stocks = engine.grid, engine.start()
-    doubts, work, period = np.zeros(len(grid.sizes)), 0.0, 0
+    error_bounds, work, period = np.zeros(len(grid.sizes)), 0.0, 0
     sold_at = np.concatenate([levels[0] - levels for levels in grid.levels()] if course else [[]])
     for phase, lottery, periods in stretches:
         atoms, kernels = engine.period(phase, lottery)
@@ -52,7 +52,7 @@ def _carry(
                 course.revenues[period] = engine.forward(stocks, phase, lottery).revenues
                 course.sales[period] = np.add.reduceat(stocks.mass * sold_at, engine.first[:-1])
         for kernel in kernels:
-            doubts[kernel.item] += periods * kernel.doubt
+            error_bounds[kernel.item] += periods * kernel.error_bound
         if not grid.exact:
             width = np.diff(stocks.windows)[~grid.on_lattice].mean()
             work += periods * (len(atoms) + 40 * len(kernels)) * max(width, grid.cells / 50)
@@ -62,7 +62,7 @@ def _carry(
         live = stocks.mass[engine.first[item] :][low:high]
         sales[item] += grid.steps[item] * (live @ np.arange(low, high))
     sold_out = np.where(grid.stock == 0, 1, emptied * (grid.tops == grid.stock))
-    return Totals(stocks.revenues, sales, sold_out, doubts), work
+    return Totals(stocks.revenues, sales, sold_out, error_bounds), work
 
 
 def poisson_totals(
@@ -98,7 +98,8 @@ def _ample_totals(
         means = instance.phases[phase].demand.mean(instance.family.masks(list(lottery)))
         rates += [np.array(list(lottery.values())) @ means] * periods
     sales, revenues = (
-        instance.by_item(each).cumsum(axis=0) for each in (np.array(rates), rates * instance.worths)
+        instance.by_item(per_product).cumsum(axis=0)
+        for per_product in (np.array(rates), rates * instance.worths)
     )
     if course is not None:
         course.sales[1:], course.revenues[1:] = sales, revenues
@@ -114,16 +115,18 @@ def totals_by_item(instance: Instance, schedule: Schedule, course: Course | None
     if all(fall.reach < fall.stock for fall in falls):
         return _ample_totals(instance, stretches, course)
     most_units = min(MOST_UNITS, MOST_LEVELS / instance.n_items)
-    found: list[Floats] = []
+    by_grid: list[Floats] = []
     for cells in CELLS:
         grid = Grid(falls, cells, min(LARGEST_LATTICE, most_units), most_units)
         totals, work = _carry(ItemRecursion(instance, grid), stretches, course)
         if grid.exact:
             return totals
-        found.append(totals.revenues)
-        if len(found) >= 3:
+        by_grid.append(totals.revenues)
+        if len(by_grid) >= 3:
             # Two grids may agree by chance, so the one before them has a say too.
-            errors = np.maximum(np.abs(found[-1] - found[-2]), np.abs(found[-2] - found[-3]) / 10)
+            errors = np.maximum(
+                np.abs(by_grid[-1] - by_grid[-2]), np.abs(by_grid[-2] - by_grid[-3]) / 10
+            )
             errors += ROUNDING * np.abs(totals.revenues)
             if (
                 errors.sum() <= SETTLED * np.abs(totals.revenues).sum()

@@ -39,7 +39,9 @@ def first_break_in_play(
     if not instance.has_rules:
         return None
     if (schedule := played_schedule(instance, policy)) is not None:
-        if broken := broken_rules(instance, [min(each, key=each.__getitem__) for each in schedule]):
+        if broken := broken_rules(
+            instance, [min(lottery, key=lottery.__getitem__) for lottery in schedule]
+        ):
             return broken[0]
         if all(len(lottery) == 1 for lottery in schedule):
             return None

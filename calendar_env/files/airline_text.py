@@ -33,14 +33,14 @@ class _Reader:
         if not content:
             raise InputError(f"is cut short after line {self.line}: {what} is missing")
         try:
-            found = [float(word) for word in re.sub(r"[\[\]]", " ", content).split()]
+            values = [float(word) for word in re.sub(r"[\[\]]", " ", content).split()]
         except ValueError:
-            found = []
-        if len(found) != count:
+            values = []
+        if len(values) != count:
             raise InputError(
                 f"line {self.line}: {what} needs {count:,} numbers, got {content!r:.60}"
             )
-        return found
+        return values
 
     def count(self, what: str, most: int) -> int:
         (number,) = self.numbers(what, 1)

@@ -43,13 +43,19 @@ def calendar_rows(instance: Instance, calendar: Calendar) -> Iterator[list[objec
     names, played = [item.name for item in instance.items], len(instance.so_far)
     texts = [price_text(item, k) for item in instance.items for k in range(len(item.prices))]
     labels = instance.labels and (*instance.labels_so_far[:played], *instance.labels)
-    yield ["period", *["label"] * bool(labels), *names, *["played"] * bool(played), "format"]
+    yield [
+        "period",
+        *(["label"] if labels else []),
+        *names,
+        *(["played"] if played else []),
+        "format",
+    ]
     for period, offer in enumerate((*instance.so_far, *calendar)):
         prices: list[list[str]] = [[] for _ in names]
         for product in offer:
             prices[instance.item_of[product]].append(texts[product])
         label = [labels[period]] if labels else []
-        mark = ["yes" if period < played else "no"] * bool(played)
+        mark = ["yes" if period < played else "no"] if played else []
         yield [period + 1, *label, *map(" | ".join, prices), *mark, format_for(instance)]
 
 
@@ -99,10 +105,10 @@ def _as_in_a_workbook(name: str) -> str:
 
 
 def _columns(instance: Instance, header: list[str], rows: list[Row]) -> tuple[int, list[int]]:
-    own = [_own_column(instance, header, name) for name in OWN_COLUMNS]
-    if own[0] is None:
+    fixed_columns = [_own_column(instance, header, name) for name in OWN_COLUMNS]
+    if fixed_columns[0] is None:
         raise InputError("has no column named 'period'")
-    free = {index: cell for index, cell in enumerate(header) if index not in own}
+    free = {index: cell for index, cell in enumerate(header) if index not in fixed_columns}
     columns: dict[str, int] = {}
     for spelling in (
         str,
@@ -120,15 +126,15 @@ def _columns(instance: Instance, header: list[str], rows: list[Row]) -> tuple[in
             raise InputError(f"the column {cell!r} is there twice")
         # A column of remarks is welcome, but one of prices means another instance's calendar.
         filled = {cells[index] for _, cells in rows if folded(cells[index]) not in OFF}
-        priced = bool(filled) and all(re.fullmatch(_PRICE_LIKE, each) for each in filled)
-        if (cell.strip() and missing) or (priced and (cell.strip() or index > own[0])):
+        priced = bool(filled) and all(re.fullmatch(_PRICE_LIKE, text) for text in filled)
+        if (cell.strip() and missing) or (priced and (cell.strip() or index > fixed_columns[0])):
             known = missing or [*columns, *OWN_COLUMNS]
             raise InputError(
                 f"column {index + 1}, {cell!r}, is not an item; {suggestion(cell, known)}"
             )
     if missing:
         raise InputError(f"has no column for the item {missing[0]!r}; an empty one keeps it off")
-    return own[0], [columns[item.name] for item in instance.items]
+    return fixed_columns[0], [columns[item.name] for item in instance.items]
 
 
 def _offers(
@@ -182,7 +188,7 @@ def _place(item: Item, text: str, delimiter: str) -> int:
             slack = 0.5001 * 10.0**-decimals if rounding and decimals > 1 else 0
             near = {p for p in item.prices if abs(p - value) <= max(slack, 1e-12 * p)}
             price = value if value in near else near.pop() if len(near) == 1 else None
-            places = [place for place, each in enumerate(item.prices) if each == price]
+            places = [place for place, rung in enumerate(item.prices) if rung == price]
             if 1 <= (nth := whole_cell(repeat or "1") or 0) <= len(places):
                 return places[nth - 1]
     ladder = ", ".join(price_text(item, place) for place in range(len(item.prices)))

@@ -124,10 +124,10 @@ def _offers(instance: Instance, document: Mapping[str, Any], key: str) -> Calend
             raise InputError(f"products[{number}]: the instance has no {theirs[number]!r:.80}")
         return ours.index(theirs[number])
 
-    found, reordered = [], theirs != ours
+    checked, reordered = [], theirs != ours
     for period, offer in enumerate(offers):
         field = f"{key}[{period}]"
         if reordered and isinstance(offer, list):
             offer = [renumbered(number, field) for number in offer]
-        found.append(instance.family.checked(offer, field))
-    return tuple(found)
+        checked.append(instance.family.checked(offer, field))
+    return tuple(checked)

@@ -76,5 +76,5 @@ def save_instance(instance: Instance, path: PathLike) -> None:
     else:
         text = json.dumps(document, ensure_ascii=False, indent=1)
         write_atomically(
-            path, _NUMBER_LIST.sub(lambda found: json.dumps(json.loads(found[0])), text) + "\n"
+            path, _NUMBER_LIST.sub(lambda match: json.dumps(json.loads(match[0])), text) + "\n"
         )

@@ -103,8 +103,10 @@ def _read(instance: Instance, table: Table) -> tuple[dict[str, dict[str, Any]], 
         for key, place in places.items()
         if key != "item"
     }
-    marks = {mark for own in parts.values() if (mark := shown_mark(own))}
-    points = {key: _decimal_mark(key, own, marks, table.delimiter) for key, own in parts.items()}
+    marks = {mark for part in parts.values() if (mark := shown_mark(part))}
+    points = {
+        key: _decimal_mark(key, cells, marks, table.delimiter) for key, cells in parts.items()
+    }
     rows: dict[str, dict[str, Any]] = {}
     for line, cells in table.rows:
         with inside(f"line {line}"):
@@ -185,8 +187,8 @@ def _apply(instance: Instance, rows: list[dict[str, Any]]) -> Instance:
         with inside(item.name):
             if row.get("stock") == math.inf and row.get("salvage"):
                 raise InputError("salvage: an unlimited stock has no leftovers to sell")
-            own = {key: row[key] for key in RULES if key in row}
-            rules = build(Rules, own).over(item.rules) if own else item.rules
+            item_rules = {key: row[key] for key in RULES if key in row}
+            rules = build(Rules, item_rules).over(item.rules) if item_rules else item.rules
             changes: dict[str, Any] = {
                 key: row[key] for key in ("cost", "salvage", "prices") if key in row
             }

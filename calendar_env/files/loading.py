@@ -91,7 +91,7 @@ def load_instances(sources: Any) -> list[Instance]:
     if not is_folder or (named and sources in scenario_names()):
         return [load_instance(sources)]
     parts = instances_in(sources)
-    item_names = {tuple(item.name for item in each.items) for each in parts.values()}
+    item_names = {tuple(item.name for item in part.items) for part in parts.values()}
     alike = len(parts) > 1 == len(item_names)
     return list(parts.values()) if alike else [as_shop(parts, sources)]
 
@@ -110,12 +110,14 @@ def unseen_members(
     """The instances `unseen`, which must fit the family. Without them, more from its ranges."""
     known = set(map(fingerprint, members))
     if unseen is None:
-        ranged = [each for each in as_sources(family) if isinstance(each, str) and ranges_in(each)]
-        others = load_instances([another_draw(each) for each in ranged])
+        ranged = [
+            source for source in as_sources(family) if isinstance(source, str) and ranges_in(source)
+        ]
+        others = load_instances([another_draw(source) for source in ranged])
     else:
         others = load_instances(unseen)
         check_members([members[0], *others])
-    fresh = [each for each in others if fingerprint(each) not in known]
+    fresh = [instance for instance in others if fingerprint(instance) not in known]
     if unseen is not None and not fresh:
         raise InputError("unseen: every one of those instances is trained on")
     spread = np.linspace(0, len(fresh) - 1, min(UNSEEN, len(fresh))).round().astype(int)

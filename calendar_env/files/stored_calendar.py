@@ -20,7 +20,7 @@ class StoredCalendar(NamedTuple):
     played: int = 0  # how many of the offers had been played when the rest were planned
 
     def still_to_play(self) -> "StoredCalendar":
-        labels = {where: own[self.played :] for where, own in self.labels.items()}
+        labels = {where: column[self.played :] for where, column in self.labels.items()}
         return StoredCalendar(self.offers[self.played :], labels)
 
 
@@ -42,8 +42,8 @@ def _agree(ours: str, theirs: str) -> bool | None:
     if folded(theirs) == folded(ours):
         return True
     days = [
-        possible_days(each + "-01" * bool(re.fullmatch(r"\d{4}-\d\d", each)))
-        for each in (ours, theirs)
+        possible_days(label + ("-01" if re.fullmatch(r"\d{4}-\d\d", label) else ""))
+        for label in (ours, theirs)
     ]
     if all(days):
         return bool(days[0] & days[1])

@@ -11,7 +11,7 @@ STIFFNESS = 100.0  # a looser level would chase its own guesses upwards
 
 
 def completed(
-    inputs: Inputs, units: Floats, sold_out: Bools, own: int, seed: int
+    inputs: Inputs, units: Floats, sold_out: Bools, user_features: int, seed: int
 ) -> tuple[Floats, Floats]:
     """The units, with each sold-out week's demand as expected, and as drawn at random.
 
@@ -20,7 +20,10 @@ def completed(
     """
     if not sold_out.any():
         return units, units
-    settings, least = ElasticitySettings(tuple(range(own)), stiffness=STIFFNESS), units[sold_out]
+    settings, least = (
+        ElasticitySettings(tuple(range(user_features)), stiffness=STIFFNESS),
+        units[sold_out],
+    )
     filled, drawn, unseen = units.astype(float), units.astype(float), 0.0
     counts, sold = (units == 0).mean() > MANY_ZEROS, units > 0
     for _ in range(ROUNDS):

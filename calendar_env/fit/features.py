@@ -19,18 +19,20 @@ class SiblingPrices:
     """For any series, how the other series' prices moved together."""
 
     def __init__(self, histories: tuple[History, ...]) -> None:
-        logs = pd.DataFrame({k: np.log(each.table["price"]) for k, each in enumerate(histories)})
+        logs = pd.DataFrame(
+            {k: np.log(history.table["price"]) for k, history in enumerate(histories)}
+        )
         # Each is measured from its own first prices, so series that come and go shift nothing.
         first = logs.apply(lambda column: column.dropna().iloc[:13].mean())
         self._moves = (
-            (logs - first).sort_index().set_axis([each.name for each in histories], axis=1)
+            (logs - first).sort_index().set_axis([history.name for history in histories], axis=1)
         )
         self._total, self._count = self._moves.sum(axis=1), self._moves.count(axis=1)
 
     def of(self, name: str) -> pd.Series:
-        own = self._moves[name]
-        others = self._count - own.notna()
-        return ((self._total - own.fillna(0)) / others.where(others > 0)).round(12)
+        series_moves = self._moves[name]
+        others = self._count - series_moves.notna()
+        return ((self._total - series_moves.fillna(0)) / others.where(others > 0)).round(12)
 
 
 class Candidates:

@@ -75,8 +75,8 @@ def fitted_item(
     In `shelf_weeks` its rivals have sales, so a week without a row is one in which it sold nothing.
     """
     (then, places), table = _weeks_a_year_before(history, weeks, year), history.table
-    own, on_file = np.isin(then, table.index), np.isin(then, [*table.index, *shelf_weeks])
-    units = significant(table["units"].to_numpy()[places] * (own | ~on_file), 9)
+    has_row, on_file = np.isin(then, table.index), np.isin(then, [*table.index, *shelf_weeks])
+    units = significant(table["units"].to_numpy()[places] * (has_row | ~on_file), 9)
     return Item(
         history.name,
         0,

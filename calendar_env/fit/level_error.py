@@ -49,10 +49,10 @@ def measure_level_error(
         model = Blend(before, units[:point], recipe, seed, QUICK_TREES)
         ratios = units[:point] / model.units(before)
         expected = after.prices * model.units(as_planned(before, after)) * ratios.mean()
-        # The luck of single weeks is in the scenarios already.
-        luck = ratios.var() / ratios.mean() ** 2 * (expected @ expected) / expected.sum() ** 2
+        # The noise of single weeks is in the scenarios already.
+        noise = ratios.var() / ratios.mean() ** 2 * (expected @ expected) / expected.sum() ** 2
         length = min(season, np.ptp(after.years) + np.median(np.diff(years)))
-        miss = np.log(after.prices @ sold / expected.sum()) ** 2 - luck
+        miss = np.log(after.prices @ sold / expected.sum()) ** 2 - noise
         squares.append(miss * (season + LAG_YEARS) / (length + LAG_YEARS))
         weights.append(length)
     if not squares:
@@ -71,14 +71,14 @@ def level_errors(evidence: Sequence[Evidence]) -> list[float]:
     # No series lends more than a few times the usual deviation, so a wild one widens only its own.
     usual = np.quantile(variances[years > 0], 0.5, method="lower") if years.any() else 0
     lent, errors = np.minimum(variances, 9 * usual + USUAL_ERROR**2 / 4), []
-    for index, own in enumerate(evidence):
+    for index, series_evidence in enumerate(evidence):
         others = (np.arange(len(years)) != index) & (years > 0)
         borrowed = min(years[others].sum(), BORROWED_YEARS)
         theirs = (
             np.average(lent[others] ** 0.5, weights=years[others]) ** 2 * 1.25 if borrowed else 0
         )
-        weights = [own.years, borrowed, USUAL_YEARS]
-        variance = np.average([own.variance, theirs, USUAL_ERROR**2], weights=weights)
+        weights = [series_evidence.years, borrowed, USUAL_YEARS]
+        variance = np.average([series_evidence.variance, theirs, USUAL_ERROR**2], weights=weights)
         widened = np.sqrt(variance) * stats.t.ppf(0.95, sum(weights) + 0.5) / stats.norm.ppf(0.95)
         errors.append(round(min(float(widened), limits.FORECAST_ERROR), 4))
     return errors

@@ -58,18 +58,18 @@ def _discontinued_for(history: History, timeline: Timeline, last_week: int) -> i
 def _picked(sales: Sales, patterns: str | Sequence[str] | None) -> Sales:
     if patterns is None:
         return sales
-    names, picked = [*(each.name for each in sales.histories), *sales.failed], set()
+    names, picked = [*(history.name for history in sales.histories), *sales.failed], set()
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
-        found = [name for name in names if folded(name) == folded(pattern)]
-        found = found or [
+        matches = [name for name in names if folded(name) == folded(pattern)]
+        matches = matches or [
             name for name in names if fnmatch.fnmatchcase(folded(name), folded(pattern))
         ]
-        if not found:
+        if not matches:
             raise InputError(
                 f"--series: there is none named {pattern!r}; {suggestion(pattern, names)}"
             )
-        picked.update(found)
-    histories = tuple(each for each in sales.histories if each.name in picked)
+        picked.update(matches)
+    histories = tuple(history for history in sales.histories if history.name in picked)
     failed = {name: reason for name, reason in sales.failed.items() if name in picked}
     return dataclasses.replace(sales, histories=histories, failed=failed)
 
@@ -165,7 +165,7 @@ def fit_sales(
             )
     given = {} if future is None or not sales.histories else read_future(future, sales)
     chosen = [history for history in sales.histories if history.name not in filtered]
-    failed, lots = dict(sales.failed), {each.name: [each] for each in chosen}
+    failed, lots = dict(sales.failed), {history.name: [history] for history in chosen}
     if by_shelf := bool(rivals or rivals_by):
         lots = _shelves(sales, chosen, rivals_by, failed)
     siblings, done = SiblingPrices(everyone), 0
@@ -183,14 +183,18 @@ def fit_sales(
                     )
                     fitted.append(([fit], evidence))
         except (ValueError, ArithmeticError, RuntimeError) as error:
-            failed |= {each.name: timeline.worded(str(error)) for each in histories}
+            failed |= {history.name: timeline.worded(str(error)) for history in histories}
         if progress is not None:
             progress(done := done + len(histories), sum(map(len, lots.values())))
     if not fitted:
         raise InputError(first_failure(failed | filtered))
     unseen_rivals = not by_shelf and take_each_others_customers(everyone, timeline)
     first: list[str] = [Note.of(NoteKind.RIVALS_SEEN)] if unseen_rivals else []
-    last = ["stock is taken to be replenished, as none was given; see --stock"] * (stock is None)
+    last = (
+        ["stock is taken to be replenished, as none was given; see --stock"]
+        if stock is None
+        else []
+    )
     return Fit(_finished(fitted, first), failed, filtered, (*first, *sales.notes, *last))
 
 
@@ -218,13 +222,15 @@ def _finished(
 ) -> tuple[SeriesFit, ...]:
     """With what needs all the fits: forecast errors, and notes. Those in `first` go first."""
     no_cost = Note.of(NoteKind.NO_COST)
-    any_cost, found = any(each.item.cost for fits, _ in fitted for each in fits), []
-    for (fits, _), error in zip(fitted, level_errors([own for _, own in fitted]), strict=True):
+    any_cost, finished = any(fit.item.cost for fits, _ in fitted for fit in fits), []
+    for (fits, _), error in zip(
+        fitted, level_errors([evidence for _, evidence in fitted]), strict=True
+    ):
         instance = fits[0].instance
-        free = [each.name for each in fits if any_cost and not each.item.cost]
+        free = [fit.name for fit in fits if any_cost and not fit.item.cost]
         notes = (*first, *instance.notes, *(no_cost.about([name]) for name in free))
         instance = dataclasses.replace(instance, forecast_error=error, notes=notes)
-        for each in fits:
-            warnings = (*each.warnings, no_cost) if each.name in free else each.warnings
-            found.append(dataclasses.replace(each, instance=instance, warnings=warnings))
-    return tuple(found)
+        for fit in fits:
+            warnings = (*fit.warnings, no_cost) if fit.name in free else fit.warnings
+            finished.append(dataclasses.replace(fit, instance=instance, warnings=warnings))
+    return tuple(finished)

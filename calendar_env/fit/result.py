@@ -44,19 +44,25 @@ class Fit:
         rows: list[Sequence[object]] = [["series", "period", "actual", "predicted"]]
         taken: set[str] = set()
         saved: dict[int, Path] = {}
-        for each in self.series:
-            stage(f"Saving {each.name}")
-            stem = _file_stem(each.name, taken)
-            if id(each.instance) not in saved:
-                own = stem if each.market_share is None else _file_stem(each.instance.name, taken)
-                saved[id(each.instance)] = Path(folder) / f"{own}.json"
-                save_instance(each.instance, saved[id(each.instance)])
-            paths[each.name] = saved[id(each.instance)]
-            each.draw(Path(folder) / f"{stem}.png")
-            rows += [[each.name, *row] for row in each.holdout.itertuples(index=False)]
+        for series_fit in self.series:
+            stage(f"Saving {series_fit.name}")
+            stem = _file_stem(series_fit.name, taken)
+            if id(series_fit.instance) not in saved:
+                instance_stem = (
+                    stem
+                    if series_fit.market_share is None
+                    else _file_stem(series_fit.instance.name, taken)
+                )
+                saved[id(series_fit.instance)] = Path(folder) / f"{instance_stem}.json"
+                save_instance(series_fit.instance, saved[id(series_fit.instance)])
+            paths[series_fit.name] = saved[id(series_fit.instance)]
+            series_fit.draw(Path(folder) / f"{stem}.png")
+            rows += [[series_fit.name, *row] for row in series_fit.holdout.itertuples(index=False)]
         write_csv(Path(folder) / "holdout.csv", rows)
         if not (Path(folder) / SHEET_NAME).exists():
-            write_item_sheet([each.item for each in self.series], Path(folder) / SHEET_NAME)
+            write_item_sheet(
+                [series_fit.item for series_fit in self.series], Path(folder) / SHEET_NAME
+            )
         _set_aside(set(Path(folder).glob("*.json")) - set(saved.values()), set(paths))
         return paths
 
@@ -67,7 +73,7 @@ def _set_aside(earlier: set[Path], names: set[str]) -> None:
         with contextlib.suppress(InputError):
             if any(item.name in names for item in read_instance(path).items):
                 copies = (path.with_name(f"{path.name}.old{k or ''}") for k in itertools.count())
-                path.rename(next(each for each in copies if not each.exists()))
+                path.rename(next(copy for copy in copies if not copy.exists()))
 
 
 def _file_stem(name: str, taken: set[str]) -> str:

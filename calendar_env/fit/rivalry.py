@@ -15,13 +15,15 @@ LEAST_EFFECT = 0.08  # of the others' prices on a series' sales, as an elasticit
 def _leftovers(history: History, others: pd.Series, timeline: Timeline) -> tuple[Floats, Floats]:
     """Log sales and the others' prices, less what own price, features and the date explain."""
     table, years = history.table, timeline.years(history.table.index)
-    own = np.log(table["price"] / table["price"].mean()).to_numpy()
+    log_prices = np.log(table["price"] / table["price"].mean()).to_numpy()
     knots = np.linspace(years.min(), years.max(), int(2 * np.ptp(years)) + 2)
     angles = 2 * np.pi * years[:, None] * [1, 2]
     named = [name for name in history.features if not is_rivals_price(name)]
     features = history.features[named].fillna(history.features[named].median()).fillna(0)
     level = [np.interp(years, knots, bump) for bump in np.eye(len(knots))]
-    design = np.column_stack([*level, own, own**2, np.sin(angles), np.cos(angles), features])
+    design = np.column_stack(
+        [*level, log_prices, log_prices**2, np.sin(angles), np.cos(angles), features]
+    )
     sold = np.log(table["units"].to_numpy() + 0.5)
     both = np.column_stack([sold, others.reindex(table.index).fillna(0)])
     left = both - design @ np.linalg.lstsq(design, both, rcond=1e-9)[0]
@@ -35,12 +37,14 @@ def is_rivals_price(feature: object) -> bool:
 
 def take_each_others_customers(histories: tuple[History, ...], timeline: Timeline) -> bool:
     """Sales must rise with the others' prices, by more than they do with those of other weeks."""
-    usable = [each for each in histories if len(each.table) >= FEWEST_WEEKS]
-    usable = sorted(usable, key=lambda each: -each.table["units"].sum())[:MOST_SERIES]
+    usable = [history for history in histories if len(history.table) >= FEWEST_WEEKS]
+    usable = sorted(usable, key=lambda history: -history.table["units"].sum())[:MOST_SERIES]
     if len(usable) < 2:
         return False
-    logs = pd.concat([np.log(each.table["price"]) for each in usable], axis=1, ignore_index=True)
-    sizes = np.array([each.table["units"].mean() for each in usable]) + 1e-9
+    logs = pd.concat(
+        [np.log(history.table["price"]) for history in usable], axis=1, ignore_index=True
+    )
+    sizes = np.array([history.table["units"].mean() for history in usable]) + 1e-9
     moves = (logs - logs.mean()).fillna(0) * sizes
     total, weeks = moves.sum(axis=1), np.sort(logs.index)
     sales, prices = np.zeros((2, len(usable), len(weeks)))

@@ -60,7 +60,7 @@ def out_of_sample_ratios(
 def choose_recipe(
     inputs: Inputs,
     units: Floats,
-    own: int,
+    user_features: int,
     extras: Sequence[tuple[int, ...]],
     model: str,
     seed: int,
@@ -69,7 +69,7 @@ def choose_recipe(
     every = tuple(range(inputs.features.shape[1]))
     if (units == 0).mean() > MOSTLY_ZEROS and model in ("auto", "elasticity"):
         # Percentage errors cannot judge a slow seller, and only this model takes counts as counts.
-        return Recipe(ElasticitySettings(every[:own], 1, 300.0), ForestSettings(), 0.0)
+        return Recipe(ElasticitySettings(every[:user_features], 1, 300.0), ForestSettings(), 0.0)
     folds = time_folds(inputs.years)
     actual = np.concatenate([units[after] for _, after in folds])
 
@@ -94,11 +94,11 @@ def choose_recipe(
 
     elasticity, forest = ElasticitySettings(every), ForestSettings(every)
     if model != "forest":
-        elasticity = _eliminate(elasticity, own, extras, error)
+        elasticity = _eliminate(elasticity, user_features, extras, error)
         elasticity = _tune(elasticity, {"stiffness": [2.0, 300.0], "harmonics": [0, 1, 5]}, error)
     if model != "elasticity":
         forest = _tune(
-            _eliminate(forest, own, extras, error), {"leaf": [8], "trend": [False]}, error
+            _eliminate(forest, user_features, extras, error), {"leaf": [8], "trend": [False]}, error
         )
     weight = {"elasticity": 0.0, "forest": 1.0}.get(model, 0.5)
     if model == "auto":
@@ -110,10 +110,15 @@ def choose_recipe(
 
 
 def _eliminate(
-    settings: Settings, own: int, extras: Sequence[tuple[int, ...]], error: Callable[[Any], float]
+    settings: Settings,
+    user_features: int,
+    extras: Sequence[tuple[int, ...]],
+    error: Callable[[Any], float],
 ) -> Settings:
     """Backward selection. Extras go unless they help, but the user's only if they clearly harm."""
-    allowance = {(column,): 1 - CLEARLY for column in range(own)} | dict.fromkeys(extras, 1.0)
+    allowance = {(column,): 1 - CLEARLY for column in range(user_features)} | dict.fromkeys(
+        extras, 1.0
+    )
     while allowance:
         trials = {
             group: replace(settings, features=tuple(k for k in settings.features if k not in group))

@@ -261,8 +261,8 @@ def _carries_over(past: Inputs, units: Floats, used: set[int], lags: tuple[int, 
     """Whether last week's price moves demand by much, and explains much that nothing else does."""
     others = tuple(sorted(used - set(lags)))
     without, model = (
-        ElasticityModel(past, units, ElasticitySettings(each))
-        for each in (others, (*others, lags[0]))
+        ElasticityModel(past, units, ElasticitySettings(features))
+        for features in (others, (*others, lags[0]))
     )
     low = past._replace(features=past.features.copy())
     high = past._replace(features=past.features.copy())
@@ -271,8 +271,8 @@ def _carries_over(past: Inputs, units: Floats, used: set[int], lags: tuple[int, 
     )
     sold = units > 0
     before, after = (
-        np.sum((np.log(units[sold]) - each.predict(past)[sold]) ** 2) + 1e-12
-        for each in (without, model)
+        np.sum((np.log(units[sold]) - fitted.predict(past)[sold]) ** 2) + 1e-12
+        for fitted in (without, model)
     )
     telling = (
         sold.sum() * np.log(before / after) > 12

@@ -36,11 +36,11 @@ class Weeks(NamedTuple):
     units: Floats  # NaN where demand is not known
 
     def brands(self, which: Bools) -> "Weeks":
-        by_brand: Any = (each[:, which] for each in self[1:])
+        by_brand: Any = (array[:, which] for array in self[1:])
         return Weeks(self.years, *by_brand)
 
     def rows(self, which: Any) -> "Weeks":
-        return Weeks(*(each[which] for each in self))
+        return Weeks(*(array[which] for array in self))
 
 
 class Terms(NamedTuple):
@@ -140,7 +140,7 @@ def _fading_sums(values: Floats | Bools, decays: Floats) -> Floats:
 
 
 def _drifts(misses: Floats, known: Bools, years: Floats) -> Floats:
-    """Each brand's recent mean miss, times the share of such means that luck cannot explain."""
+    """Each brand's recent mean miss, times the share of such means that noise cannot explain."""
     decays = 0.5 ** (np.diff(years) / DRIFT_HALF_LIFE_YEARS)
     totals = _fading_sums(known, decays) + 1e-9
     means = _fading_sums(misses, decays) / totals
@@ -148,8 +148,8 @@ def _drifts(misses: Floats, known: Bools, years: Floats) -> Floats:
     variances = (np.diff(misses, axis=0) ** 2 * paired).sum(axis=0) / (
         2 * paired.sum(axis=0) + 1e-9
     )
-    luck = variances * _fading_sums(known, decays**2) / totals**2
-    return means[-1] * max(0.0, 1 - luck[known].sum() / ((means[known] ** 2).sum() + 1e-12))
+    noise = variances * _fading_sums(known, decays**2) / totals**2
+    return means[-1] * max(0.0, 1 - noise[known].sum() / ((means[known] ** 2).sum() + 1e-12))
 
 
 class ShelfModel:
@@ -187,7 +187,7 @@ class ShelfModel:
         """With each week used so many times."""
         weeks, brands, (matrix, target) = self._weeks, len(self._noise), self._beliefs
         weights = np.sqrt(uses * self.recency)[:, None] / self._noise
-        used, (share, doubt) = self._known & (weights > 0), self._share
+        used, (share, deviation) = self._known & (weights > 0), self._share
         if self._elasticity is not None:
             matrix, target = _with_slopes_of(self._elasticity, self.terms, matrix, target)
 
@@ -195,16 +195,16 @@ class ShelfModel:
             terms = Terms.of(numbers, brands)
             of_data = ((terms.log_units(weeks) - self._logs) * weights)[used]
             return np.hstack(
-                [of_data, matrix @ numbers - target, (logsumexp(terms.appeals) - share) / doubt]
+                [of_data, matrix @ numbers - target, (logsumexp(terms.appeals) - share) / deviation]
             )
 
         def slopes(numbers: Floats) -> Floats:
             terms, of_share = Terms.of(numbers, brands), np.zeros(len(numbers))
-            of_share[:brands] = softmax(terms.appeals) / doubt
+            of_share[:brands] = softmax(terms.appeals) / deviation
             of_data = _slopes_of_log_units(terms, weeks)[used] * weights[used][:, None]
             return np.vstack([of_data, matrix, of_share])
 
-        found = least_squares(
+        solution = least_squares(
             misses, self.terms.numbers, slopes, method="lm", ftol=1e-6, max_nfev=60
         )
-        return Terms.of(found.x, brands)
+        return Terms.of(solution.x, brands)

@@ -56,17 +56,19 @@ class _Shelf:
 
     def __init__(self, histories: list[History], timeline: Timeline) -> None:
         self.histories, self.timeline = histories, timeline
-        self.numbers = np.unique(np.concatenate([each.table.index for each in histories]))
+        self.numbers = np.unique(np.concatenate([history.table.index for history in histories]))
         self.names = [name for name in histories[0].features if not is_rivals_price(name)]
 
         def table(column: list[pd.Series]) -> Floats:
-            return np.column_stack([each.reindex(self.numbers).to_numpy(float) for each in column])
+            return np.column_stack(
+                [values.reindex(self.numbers).to_numpy(float) for values in column]
+            )
 
-        logs = np.log(table([each.table["price"] for each in histories]))
-        units = table([each.table["units"].where(~each.sold_out) for each in histories])
+        logs = np.log(table([history.table["price"] for history in histories]))
+        units = table([history.table["units"].where(~history.sold_out) for history in histories])
         raw = np.zeros((*logs.shape, len(self.names)))
         for column, name in enumerate(self.names):
-            raw[..., column] = table([each.features[name] for each in histories])
+            raw[..., column] = table([history.features[name] for history in histories])
         self.centres, given = np.nanmean(logs, axis=0), np.ma.masked_invalid(raw)
         self._means = given.mean(axis=0).filled(0)
         self._deviations = np.sqrt(((given - self._means) ** 2).mean(axis=(0, 1))).filled(0)
@@ -83,21 +85,21 @@ class _Shelf:
 
     def coming_features(self, weeks: Ints, given: dict[str, pd.DataFrame]) -> Floats:
         """As given; or else as last year, if that repeats; or else at last year's mean."""
-        found, year = np.empty((len(weeks), *self._means.shape)), self.timeline.per_year
+        features, year = np.empty((len(weeks), *self._means.shape)), self.timeline.per_year
         for (brand, column), _ in np.ndenumerate(self._means):
             history, name = self.histories[brand], self.names[column]
-            past, own = history.features[name], given.get(history.name, pd.DataFrame())
-            if name in own:
-                if (values := own[name].reindex(weeks)).isna().any():
+            past, stated = history.features[name], given.get(history.name, pd.DataFrame())
+            if name in stated:
+                if (values := stated[name].reindex(weeks)).isna().any():
                     week = self.timeline.label(weeks[values.isna().argmax()])
                     raise InputError(f"--future: has no {name!r} for week {week}")
-                found[:, brand, column] = values
+                features[:, brand, column] = values
             else:
                 repeats = repeats_yearly(past, year)
-                found[:, brand, column] = (
+                features[:, brand, column] = (
                     forecast(past, weeks, year) if repeats else past.iloc[-year:].mean()
                 )
-        return self._scaled(found)
+        return self._scaled(features)
 
 
 def _held_out(shelf: _Shelf, settings: Settings) -> Floats:
@@ -107,23 +109,25 @@ def _held_out(shelf: _Shelf, settings: Settings) -> Floats:
     predicted, before = np.full(shelf.weeks.units.shape, np.nan), shelf.weeks.rows(slice(known))
     seen = (before.units > 0).sum(axis=0) >= 4  # a brand that came later cannot be forecast
     if known < len(predicted) and seen.any():
-        own = shelf.weeks.brands(seen)
-        model = ShelfModel(own.rows(slice(known)), settings.market_share, settings.elasticity)
-        later = own.rows(slice(known, None))
+        known_brands = shelf.weeks.brands(seen)
+        model = ShelfModel(
+            known_brands.rows(slice(known)), settings.market_share, settings.elasticity
+        )
+        later = known_brands.rows(slice(known, None))
         predicted[known:, seen] = np.exp(model.terms.log_units(later) + model.drifts)
     return predicted
 
 
 def _refits(shelf: _Shelf, model: ShelfModel, seed: int) -> list[list[Refit]]:
     """By brand."""
-    found, first, count = [], model.terms, len(shelf.numbers)
+    by_draw, first, count = [], model.terms, len(shelf.numbers)
     for places in resampled_weeks(count, shelf.timeline.per_year, seed):
         other = model.fitted(np.bincount(places, minlength=count).astype(float))
         levels, slopes = other.appeals - first.appeals, other.slopes - first.slopes
         bends = (other.slopes * other.bend - first.slopes * first.bend) / 2
         terms = zip(shelf.centres, levels, slopes, bends, strict=True)
-        found.append([refit(*own, market=other.market[0] - first.market[0]) for own in terms])
-    return [list(own) for own in zip(*found, strict=True)]
+        by_draw.append([refit(*term, market=other.market[0] - first.market[0]) for term in terms])
+    return [list(brand_refits) for brand_refits in zip(*by_draw, strict=True)]
 
 
 def _carries_over(shelf: _Shelf, misses: Floats) -> bool:
@@ -142,10 +146,10 @@ def _weights(terms: Terms, shelf: _Shelf, brand: int, prices: Floats, features: 
     """By week and price. They never rise with the price."""
     logs = np.zeros((len(prices), len(shelf.centres)))
     logs[:, brand] = np.log(prices) - shelf.centres[brand]
-    own = terms.log_weights(logs, features[:, None])[..., brand]
+    log_weights = terms.log_weights(logs, features[:, None])[..., brand]
     falling = np.argsort(-prices)
-    own[:, falling] = np.maximum.accumulate(own[:, falling], axis=1)
-    return np.exp(own.clip(-60, 60))
+    log_weights[:, falling] = np.maximum.accumulate(log_weights[:, falling], axis=1)
+    return np.exp(log_weights.clip(-60, 60))
 
 
 def _is_flat(shelf: _Shelf, terms: Terms, brand: int, refits: list[Refit]) -> bool:
@@ -153,7 +157,7 @@ def _is_flat(shelf: _Shelf, terms: Terms, brand: int, refits: list[Refit]) -> bo
     on_sale, centre = shelf.weeks.on_sale[:, brand], shelf.centres[brand]
     if shelf.weeks.log_prices[on_sale, brand].std() < HARDLY_VARIED:
         return True
-    moves = np.array([each.slope + 2 * each.bend * centre for each in refits])
+    moves = np.array([refit.slope + 2 * refit.bend * centre for refit in refits])
     return not falls_with_price(float(terms.slopes[brand]), moves)
 
 
@@ -187,7 +191,7 @@ def fit_shelf(
     level = np.average(levels, weights=typical.mean(axis=0))
 
     features = shelf.coming_features(settings.weeks, given)
-    ladders = [settings.prices or recent_ladder(each, year) for each in histories]
+    ladders = [settings.prices or recent_ladder(history, year) for history in histories]
     refits, weights_by_brand, flat_brands = _refits(shelf, model, settings.seed), [], set()
     for brand, history in enumerate(histories):
         if settings.elasticity is None and _is_flat(shelf, terms, brand, refits[brand]):
@@ -225,7 +229,7 @@ def fit_shelf(
     ]
     notes = [
         *carried,
-        *(Note(warning).about([each.name]) for each in fits for warning in each.warnings),
+        *(Note(warning).about([fit.name]) for fit in fits for warning in fit.warnings),
     ]
     instance = stocked(instance, notes, settings, timeline)
     fits = [
@@ -264,9 +268,11 @@ def _one_brand(
     # Its demand in an average week, with the others at their usual prices.
     prices = history.table["price"].to_numpy()
     grid = np.geomspace(max(*ladder, prices.max()) * 1.001, min(*ladder, prices.min()), 30)
-    own = _weights(terms, shelf, brand, grid, 0 * shelf.weeks.features[:1])[0]
+    weights = _weights(terms, shelf, brand, grid, 0 * shelf.weeks.features[:1])[0]
     heights = (
-        np.exp(terms.market[0]) * own / (1 + np.delete(np.exp(terms.appeals), brand).sum() + own)
+        np.exp(terms.market[0])
+        * weights
+        / (1 + np.delete(np.exp(terms.appeals), brand).sum() + weights)
     )
     if flat:
         heights = np.full(len(heights), np.median(heights))

@@ -170,18 +170,18 @@ class Market:
         )
 
     def _by_rule(
-        self, offers: Bools, rows: Ints, period: int, own: Ints | slice, results: Period
+        self, offers: Bools, rows: Ints, period: int, episodes: Ints | slice, results: Period
     ) -> None:
         """Play the episodes `own`, and fill in their results."""
-        (revenues, ledger, observations), stock = results, self.stock[own]
+        (revenues, ledger, observations), stock = results, self.stock[episodes]
         pages = np.zeros((3, len(stock), ledger.shape[2])) if ledger.size else _NO_LEDGER
-        revenues[own] = play_period(
-            self.instance, period, offers, rows[own], self.keys[own], stock, pages
+        revenues[episodes] = play_period(
+            self.instance, period, offers, rows[episodes], self.keys[episodes], stock, pages
         )
-        self.stock[own] = stock
+        self.stock[episodes] = stock
         if ledger.size:
             pages[STOCK], observations[:] = 0 if self.instance.is_network else stock, self.observe()
-            ledger[:, own] = pages
+            ledger[:, episodes] = pages
 
     def step_alone(self, offer: Bools, number: int) -> tuple[float, Floats, Observations]:
         """`step` for one episode, where the cost is all in the calling.

@@ -39,10 +39,10 @@ def pack(instance: Instance, phase: int) -> Packed | None:
     """None where the demand has no compiled form."""
     demand = instance.phases[phase].demand
     # A user's subclass may draw differently, and would still inherit its parent's compiled form.
-    found = demand.packed(instance.n_products) if type(demand) in KINDS.values() else None
-    if found is None:
+    packed = demand.packed(instance.n_products) if type(demand) in KINDS.values() else None
+    if packed is None:
         return None
-    (way, table), dynamic = found, instance.substitution == "dynamic"
+    (way, table), dynamic = packed, instance.substitution == "dynamic"
     products = np.array([instance.item_of, instance.family.group_of, instance.unit_profits])
     table, together = np.array(table, float, order="C"), way == Draw.CUSTOMER and not dynamic
     return Packed(_kernel(int(way)), table, products, dynamic, together)
@@ -93,9 +93,9 @@ def _ask_by_choice(
         asked[k] = 0
     for segment in range(len(demand)):
         arrival, total, favourite = demand[segment, ARRIVAL], demand[segment, NO_PURCHASE], 0.0
-        own = (draw - floor) / arrival if floor <= draw < floor + arrival else -1.0
+        choice_draw = (draw - floor) / arrival if floor <= draw < floor + arrival else -1.0
         floor = floor + arrival
-        if (kind == CUSTOMER and own < 0) or (
+        if (kind == CUSTOMER and choice_draw < 0) or (
             kind == SHARES and uniform(key, period, segment) >= arrival
         ):
             continue
@@ -107,7 +107,7 @@ def _ask_by_choice(
             weight = demand[segment, WEIGHTS + np.int64(shown[k])]
             chance = 1.0 * (weight == favourite) if demand[segment, RANKED] else weight / total
             if kind == CUSTOMER:
-                asked[k], edge = edge <= own < edge + chance, edge + chance
+                asked[k], edge = edge <= choice_draw < edge + chance, edge + chance
             else:
                 asked[k] += chance * (arrival if kind == CROWD else 1.0)
     if kind == CROWD and len(demand):

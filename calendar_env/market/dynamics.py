@@ -87,11 +87,11 @@ def _serve(
         worth += quantities[index] * prices[products[index]]
         if following < len(episodes) and (episodes[following], items[following]) == (episode, item):
             continue
-        sold, own = demanded, range(uses.first[item], uses.first[item + 1])
-        for k in own:
+        sold, entries = demanded, range(uses.first[item], uses.first[item + 1])
+        for k in entries:
             room = stock[episode, uses.resources[k]] / uses.amounts[k]
             sold = min(sold, np.floor(room + ROUNDING) if uses.whole[item] else room)
-        for k in own:
+        for k in entries:
             resource, taken = uses.resources[k], sold * uses.amounts[k]
             stock[episode, resource] = sell(taken, stock[episode, resource], initial[resource])[1]
         revenues[episode] += sold * (worth / demanded)

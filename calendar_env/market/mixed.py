@@ -16,16 +16,18 @@ class MixedMarket(Market):
         super().__init__(instance, keys)
         numbers = truth_numbers(keys, len(truths))
         groups = {k: np.flatnonzero(numbers == k) for k in np.unique(numbers).tolist()}
-        self._parts = [(own, Market(truths[k], keys[own])) for k, own in groups.items()]
+        self._parts = [
+            (episodes, Market(truths[k], keys[episodes])) for k, episodes in groups.items()
+        ]
 
     def step(self, offers: Bools | None, rows: Ints, report: bool = True) -> Period:
         revenues, ledger = np.empty(len(rows)), np.empty((3, len(rows), self.instance.n_items))
         for episodes, market in self._parts:
             market.stock[:] = self.stock[episodes]
-            revenues[episodes], own, _ = market.step(offers, rows[episodes], report)
+            revenues[episodes], part_ledger, _ = market.step(offers, rows[episodes], report)
             self.stock[episodes] = market.stock
             if report:
-                ledger[:, episodes] = own
+                ledger[:, episodes] = part_ledger
         self.period, self._ledger = self.period + 1, ledger
         return Period(revenues, ledger, self.observe())
 

@@ -54,8 +54,10 @@ def _actions(instance: Instance, space: Any) -> Actions:
 def _parameters(function: Any) -> set[str]:
     """The names that it takes. `deterministic` is one of them if it takes any at all."""
     parameters = inspect.signature(function).parameters.values()
-    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters)
-    return {each.name for each in parameters} | ({"deterministic"} if takes_any else set())
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+    return {parameter.name for parameter in parameters} | (
+        {"deterministic"} if takes_any else set()
+    )
 
 
 def reset_for(policy: Any, keys: Keys) -> None:
@@ -116,16 +118,16 @@ class ModelPlayer:
         self, seen: Any, masks: Callable[[], Bools], state: Any, first: bool
     ) -> tuple[Any, Any]:
         """The actions, and the model's next state."""
-        own = slice(None) if self._batched else 0
+        rows = slice(None) if self._batched else 0
         options = {
             "state": state,
             "episode_start": np.full(len(seen), first),
             "deterministic": True,
         }
         if "action_masks" in self._takes:
-            options["action_masks"] = masks()[own]
+            options["action_masks"] = masks()[rows]
         taken = {key: value for key, value in options.items() if key in self._takes}
-        answer = self._ask(seen[own], **taken)
+        answer = self._ask(seen[rows], **taken)
         # Stable-Baselines3 answers with an action and a state. Two numbers are one action.
         paired = isinstance(answer, tuple) and len(answer) == 2
         two = self.instance.n_items == 2 if self._prices else self.actions.space.shape == (2,)

@@ -76,9 +76,9 @@ def _from_env(env: Any, assumed: list[str]) -> Setup:
         )
     if unknown:
         assumed.append(f"{', '.join(unknown)} changed nothing in training")
-    own = recorded_in(inner.observation_space)
+    recorded = recorded_in(inner.observation_space)
     scaler = scalers[0] if scalers else False
-    return Setup(frames=stacks[0] if stacks else 1, scaler=scaler, padding="zero", **own)
+    return Setup(frames=stacks[0] if stacks else 1, scaler=scaler, padding="zero", **recorded)
 
 
 def _could_be(instance: Instance, seen: Any, mode: str, frames: int) -> bool:
@@ -129,15 +129,15 @@ def _layout(instance: Instance, model: Any, known: Setup, assumed: list[str]) ->
     sizes = {mode: observation_space(instance, mode, 1, guard).shape[0] for mode in MODES}
     size = space.shape[0] if len(space.shape or ()) == 1 else -1
     fitting = [
-        (mode, size // own)
-        for mode, own in sizes.items()
-        if size > 0 and size % own == 0
-        if known.observation in (None, mode) and known.frames in (None, size // own)
+        (mode, size // width)
+        for mode, width in sizes.items()
+        if size > 0 and size % width == 0
+        if known.observation in (None, mode) and known.frames in (None, size // width)
     ]
     seen = getattr(model, "_last_original_obs" if known.scaler else "_last_obs", None)
     if known.observation is None and known.frames is None and known.padding != "reset":
         if seen is not None and np.shape(seen)[1:] == (size,):
-            fitting = [each for each in fitting if _could_be(instance, seen, *each)]
+            fitting = [layout for layout in fitting if _could_be(instance, seen, *layout)]
         else:  # a stack of times fits any size, and is seldom meant
             fitting = [(mode, frames) for mode, frames in fitting if mode != "time" or frames == 1]
         if seen is None or not is_stable_baselines(model):
@@ -145,7 +145,7 @@ def _layout(instance: Instance, model: Any, known: Setup, assumed: list[str]) ->
             fitting = plain if not plain or not is_stable_baselines(model) else fitting
     if known.observation is None:
         for seldom in ("time", "forecast"):
-            fitting = [each for each in fitting if each[0] != seldom] or fitting
+            fitting = [layout for layout in fitting if layout[0] != seldom] or fitting
     if not fitting:
         raise _refusal(f"its observation space, {space}, is not one of {instance.name!r}")
     if len(fitting) > 1:
@@ -154,7 +154,7 @@ def _layout(instance: Instance, model: Any, known: Setup, assumed: list[str]) ->
     mode, frames = fitting[0]
     ambiguous = is_stable_baselines(model) or size % sizes["stock"] == 0 < size - sizes["stock"]
     if known.observation is None and ambiguous:
-        assumed.append(f"it observed {mode!r}" + f" in stacks of {frames}" * (frames > 1))
+        assumed.append(f"it observed {mode!r}" + (f" in stacks of {frames}" if frames > 1 else ""))
     return mode, frames
 
 

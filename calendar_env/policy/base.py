@@ -93,8 +93,8 @@ class Policy:
         """Called before each decision but the first, with what came of the last one."""
         if len(seen.sales) == 1:
             self._sales = self._sales if isinstance(self._sales, list) else []
-            own = seen.offers[0], seen.sales[0], seen.sold_out[0]
-            self._sales.append(PeriodSales(seen.period, *own, seen.periods))
+            last_step = seen.offers[0], seen.sales[0], seen.sold_out[0]
+            self._sales.append(PeriodSales(seen.period, *last_step, seen.periods))
 
     def sales_so_far(self) -> list[PeriodSales]:
         """For `offer`: this episode's earlier steps, with an entry for each product or item."""

@@ -27,10 +27,10 @@ def check_members(members: Sequence[Instance]) -> None:
     """Refuse members that differ in more than stock, prices, money, demand and rules."""
     first = _shape(members[0])
     for index, member in enumerate(members[1:], 1):
-        for field, own in _shape(member).items():
-            if own != first[field]:
+        for field, value in _shape(member).items():
+            if value != first[field]:
                 raise InputError(
-                    f"instance[{index}] ({member.name}): {field} is {own!r:.60}, and in "
+                    f"instance[{index}] ({member.name}): {field} is {value!r:.60}, and in "
                     f"{members[0].name} it is {first[field]!r:.60}; a family's members have the "
                     "same items, counts of prices, offer rules and periods"
                 )

@@ -148,7 +148,7 @@ class Instance(Record):
     @cached_property
     def stock(self) -> Floats:
         """Each resource's starting stock."""
-        return floats([each.stock for each in self.stocked])
+        return floats([resource.stock for resource in self.stocked])
 
     @cached_property
     def uses(self) -> Uses:
@@ -191,7 +191,7 @@ class Instance(Record):
     @cached_property
     def salvages(self) -> Floats:
         """What each resource's leftover units fetch."""
-        return floats([each.salvage for each in self.stocked])
+        return floats([resource.salvage for resource in self.stocked])
 
     @cached_property
     def unit_profits(self) -> Floats:
@@ -211,9 +211,9 @@ class Instance(Record):
     @property
     def item_salvage(self) -> Floats:
         """`stock_salvage` by item. A shared resource's belongs to none."""
-        own = self.stock_salvage[len(self.resources) :]
+        of_items = self.stock_salvage[len(self.resources) :]
         by_item = np.zeros(self.n_items)
-        by_item[[not item.uses for item in self.items]] = own
+        by_item[[not item.uses for item in self.items]] = of_items
         return by_item
 
     @cached_property
@@ -264,7 +264,9 @@ class Instance(Record):
     @cached_property
     def _keeps_items_apart(self) -> bool:
         demands = (phase.demand for phase in self.phases)
-        return self.n_items == 1 or all(each.keeps_items_apart(self.item_of) for each in demands)
+        return self.n_items == 1 or all(
+            demand.keeps_items_apart(self.item_of) for demand in demands
+        )
 
     @cached_property
     def splits(self) -> bool:

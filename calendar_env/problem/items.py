@@ -90,10 +90,10 @@ class Item:
 
 def check_resources(resources: Sequence[Resource], items: Sequence[Item]) -> None:
     names, used = [resource.name for resource in resources], set()
-    known, own = set(names), {item.name for item in items if not item.uses}
+    known, stocked_items = set(names), {item.name for item in items if not item.uses}
     whole_number(
         "resources: their count times the items'",
-        bool(names) * (len(names) + len(own)) * len(items),
+        bool(names) * (len(names) + len(stocked_items)) * len(items),
         0,
         limits.USES,
     )
@@ -104,7 +104,7 @@ def check_resources(resources: Sequence[Resource], items: Sequence[Item]) -> Non
                 raise InputError(f"items[{index}].uses: there is no resource {name!r}; {hint}")
             used.add(name)
     for index, name in enumerate(names):
-        if name in own or name in names[:index]:
+        if name in stocked_items or name in names[:index]:
             raise InputError(f"resources[{index}].name: {name!r} is used twice")
         if name not in used:
             raise InputError(f"resources[{index}]: no item uses {name!r}")
@@ -112,11 +112,13 @@ def check_resources(resources: Sequence[Resource], items: Sequence[Item]) -> Non
 
 def check_item_rules(items: Sequence[Item], in_force: Sequence[Rules], periods: int) -> None:
     for index, (item, rules) in enumerate(zip(items, in_force, strict=True)):
-        own = item.rules or NO_RULES
-        if own.max_on_promotion is not None:
+        item_rules = item.rules or NO_RULES
+        if item_rules.max_on_promotion is not None:
             raise InputError(f"items[{index}].rules.max_on_promotion: is a shared rule only")
         for number, lock in enumerate(rules.locked or ()):
-            place = f"items[{index}]." * (own.locked is not None) + f"rules.locked[{number}]"
+            place = (
+                f"items[{index}]." if item_rules.locked is not None else ""
+            ) + f"rules.locked[{number}]"
             if max(lock.periods) > periods:
                 raise InputError(
                     f"{place}.periods: there is no period {max(lock.periods)}; "
@@ -137,9 +139,9 @@ def restocked(
 ) -> tuple[tuple[Item, ...], tuple[Resource, ...]]:
     """With these amounts of stock. One that is infinite gets its ceiling, and no salvage value."""
     if len(amounts) not in (1, len(ceilings)):
-        each = "resource" if resources else "item"
+        kind = "resource" if resources else "item"
         raise InputError(
-            f"stock: needs one number, or one per {each} ({len(ceilings)}), got {len(amounts)}"
+            f"stock: needs one number, or one per {kind} ({len(ceilings)}), got {len(amounts)}"
         )
     pairs = zip(itertools.cycle(amounts), ceilings)
 

@@ -38,7 +38,7 @@ def _with_edited_stock(instance: Instance) -> Instance:
     if not any(item.replenished for item in instance.items):
         return instance
     binds = instance.stock < CEILING_DEMANDS * most_demanded(instance)
-    edited = {each.name for each, flag in zip(instance.stocked, binds, strict=True) if flag}
+    edited = {resource.name for resource, flag in zip(instance.stocked, binds, strict=True) if flag}
     items = [
         dataclasses.replace(item, replenished=False) if item.name in edited else item
         for item in instance.items
@@ -58,17 +58,17 @@ def _phase(table: object, place: str) -> Phase:
     """In a file, a phase's own keys and its demand model's stand side by side."""
     if not isinstance(table, Mapping):
         raise InputError(f"{place}: must be a table of keys and values, got {table!r:.40}")
-    own = keys_of(Phase)
+    phase_keys = keys_of(Phase)
     if "demand" not in table:
         every = dict.fromkeys(key for kind in KINDS.values() for key in keys_of(kind))
-        check_keys(table, [*own, *every], f"{place}.")
+        check_keys(table, [*phase_keys, *every], f"{place}.")
         raise InputError(f"{place}.demand: is missing; choose from {', '.join(KINDS)}")
     one_of(f"{place}.demand", table["demand"], KINDS)
     kind = KINDS[table["demand"]]
-    check_keys(table, own + keys_of(kind), f"{place}.")
-    demand = build(kind, {key: table[key] for key in table if key not in own}, place)
+    check_keys(table, phase_keys + keys_of(kind), f"{place}.")
+    demand = build(kind, {key: table[key] for key in table if key not in phase_keys}, place)
     return build(
-        Phase, {key: table[key] for key in own if key in table} | {"demand": demand}, place
+        Phase, {key: table[key] for key in phase_keys if key in table} | {"demand": demand}, place
     )
 
 

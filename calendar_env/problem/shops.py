@@ -20,48 +20,55 @@ FLAT = -0.05  # an elasticity above this is no fall at all
 def join(parts: Mapping[str, Instance], name: str) -> Instance:
     """One instance with the items of all the `parts`, which are keyed by where they came from."""
     (place, first), instances = next(iter(parts.items())), list(parts.values())
-    for other, each in parts.items():
-        if (each.periods, each.labels) != (first.periods, first.labels):
+    for other, part in parts.items():
+        if (part.periods, part.labels) != (first.periods, first.labels):
             spans = [
                 f"{i.periods} periods" + (f" from {i.labels[0]}" if i.labels else "")
-                for i in (each, first)
+                for i in (part, first)
             ]
             raise InputError(
                 f"{other} has {spans[0]}, and {place} has {spans[1]}; fit them together"
             )
-        Supports(f"{other}: joining instances", *PAPERS_SETTING).checked(each)
-        if each.offers != OfferRules() or (each.rules and each.rules.max_on_promotion is not None):
+        Supports(f"{other}: joining instances", *PAPERS_SETTING).checked(part)
+        if part.offers != OfferRules() or (part.rules and part.rules.max_on_promotion is not None):
             raise InputError(f"{other}: has rules across its own items, so it cannot be joined")
     whole_number(
-        "the total of prices", sum(each.n_products for each in instances), 1, limits.PRODUCTS
+        "the total of prices",
+        sum(instance.n_products for instance in instances),
+        1,
+        limits.PRODUCTS,
     )
     starts = sorted(
         {
             t
-            for each in instances
-            for t in np.flatnonzero(np.diff(each.phase_of, prepend=-1)).tolist()
+            for instance in instances
+            for t in np.flatnonzero(np.diff(instance.phase_of, prepend=-1)).tolist()
         }
     )
     rng, phases = np.random.default_rng(0), []
     for start, stop in zip(starts, [*starts[1:], first.periods], strict=True):
-        demands = [each.phases[each.phase_of[start]].demand for each in instances]
+        demands = [instance.phases[instance.phase_of[start]].demand for instance in instances]
         phases.append(
             Phase(
                 stop - start,
-                side_by_side(demands, [each.item_of for each in instances], len(starts), rng),
+                side_by_side(
+                    demands, [instance.item_of for instance in instances], len(starts), rng
+                ),
             )
         )
     items = [
         dataclasses.replace(item, rules=rules if rules.binding or rules.regular_price else None)
-        for each in instances
-        for item, rules in zip(each.items, each.item_rules, strict=True)
+        for instance in instances
+        for item, rules in zip(instance.items, instance.item_rules, strict=True)
     ]
     # The levels are taken to err together, which errs on the wide side.
     sizes = [
-        sum(phase.periods * _takings(each, phase) for phase in each.phases) + 1e-300
-        for each in instances
+        sum(phase.periods * _takings(instance, phase) for phase in instance.phases) + 1e-300
+        for instance in instances
     ]
-    error = round(float(np.average([each.forecast_error for each in instances], weights=sizes)), 4)
+    error = round(
+        float(np.average([instance.forecast_error for instance in instances], weights=sizes)), 4
+    )
     return Instance(
         tuple(items),
         tuple(phases),
@@ -81,9 +88,9 @@ def _takings(instance: Instance, phase: Phase) -> float:
 
 def _notes(instances: list[Instance]) -> tuple[str, ...]:
     holders: dict[Note, list[str]] = {}
-    for each in instances:
-        for note in each.notes:
-            holders.setdefault(note, []).extend(item.name for item in each.items)
+    for instance in instances:
+        for note in instance.notes:
+            holders.setdefault(note, []).extend(item.name for item in instance.items)
 
     return tuple(note.about(names) for note, names in holders.items())
 
@@ -114,8 +121,8 @@ def with_ladders(instance: Instance, ladders: Sequence[Sequence[float]]) -> Inst
         columns = np.split(table, instance.first_product[1:], axis=1)
         return np.hstack(
             [
-                each if tuple(new) == item.prices else at_prices(each, item.prices, new)
-                for each, item, new in zip(columns, instance.items, ladders, strict=True)
+                column if tuple(new) == item.prices else at_prices(column, item.prices, new)
+                for column, item, new in zip(columns, instance.items, ladders, strict=True)
             ]
         )
 

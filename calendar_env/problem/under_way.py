@@ -45,7 +45,7 @@ def _later(rules: Rules | None, played: int) -> Rules | None:
         return rules
     locks = [(tuple(t - played for t in lock.periods if t > played), lock) for lock in rules.locked]
     return dataclasses.replace(
-        rules, locked=tuple(Lock(own, each.price) for own, each in locks if own)
+        rules, locked=tuple(Lock(periods, lock.price) for periods, lock in locks if periods)
     )
 
 
@@ -53,7 +53,7 @@ def under_way(instance: Instance, played: int, so_far: Sequence[Offer]) -> Insta
     """`rest_of_season` with the instance's stock, and with its rules."""
     rest = rest_of_season(instance, instance.stock.tolist(), played)
     fields: dict[str, Any] = {
-        each.name: getattr(rest, each.name) for each in dataclasses.fields(rest)
+        field.name: getattr(rest, field.name) for field in dataclasses.fields(rest)
     }
     fields["items"] = [
         dataclasses.replace(i, rules=_later(i.rules, played)) for i in instance.items

@@ -41,11 +41,11 @@ def _is_whole(demand: Demand, family: OfferFamily) -> bool:
 def uses_of(
     items: Sequence[Item], stocked: Sequence[Any], phases: Sequence[Any], family: OfferFamily
 ) -> Uses:
-    number = {each.name: place for place, each in enumerate(stocked)}
+    number = {resource.name: place for place, resource in enumerate(stocked)}
     taken = [item.uses or ((item.name, 1.0),) for item in items]
     first = np.cumsum([0, *map(len, taken)])
-    resources = np.array([number[name] for own in taken for name, _ in own])
-    amounts = np.array([amount for own in taken for _, amount in own])
+    resources = np.array([number[name] for item_uses in taken for name, _ in item_uses])
+    amounts = np.array([amount for item_uses in taken for _, amount in item_uses])
     shares = np.array([bool(item.uses) for item in items])
     matrix = np.zeros((len(items), len(stocked)) if shares.any() else (0, 0))
     if shares.any():

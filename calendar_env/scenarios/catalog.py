@@ -24,10 +24,10 @@ BUILDERS: dict[str, Callable[..., Instance]] = {
     builder.__name__: builder
     for builder in [*WORKED_EXAMPLES, three_fares, parallel_flights, synthetic, store]
 } | {
-    each.__name__: each
-    for each in (markdown, markdown_season, clearance, promotions, random_instance)
+    builder.__name__: builder
+    for builder in (markdown, markdown_season, clearance, promotions, random_instance)
 }
-BUILDERS |= {each.__name__: each for each in (hub_and_spoke, hotel, three_legs)}
+BUILDERS |= {builder.__name__: builder for builder in (hub_and_spoke, hotel, three_legs)}
 
 _NUMBER = r"-(\d+(?:\.\d+)?)"
 _SYNTHETIC = re.compile(f"({'|'.join(TABLES)}){_NUMBER * 3}")

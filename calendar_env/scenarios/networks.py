@@ -18,7 +18,7 @@ PHASES = 20  # over which cheap requests give way to dear ones
 
 def legs_of(origin: float, destination: float) -> dict[str, int]:
     """Every trip between two spokes goes through the hub."""
-    stops = [origin, *[HUB] * (HUB not in (origin, destination)), destination]
+    stops = [origin, *([HUB] if HUB not in (origin, destination) else []), destination]
     return {f"{start:g}-{end:g}": 1 for start, end in itertools.pairwise(stops)}
 
 
@@ -105,8 +105,8 @@ def three_legs() -> Instance:
     fares = {"high": (1200, 800, 500, 500), "low": (800, 500, 300, 300)}
     items = [
         {"name": f"{route} {kind}", "uses": dict.fromkeys(legs, 1), "prices": [fare]}
-        for kind, own in fares.items()
-        for (route, legs), fare in zip(routes.items(), own, strict=True)
+        for kind, kind_fares in fares.items()
+        for (route, legs), fare in zip(routes.items(), kind_fares, strict=True)
     ]
     # Each segment's chance of arriving, its weights by product, and its weight of no purchase.
     tastes = [
@@ -117,8 +117,8 @@ def three_legs() -> Instance:
         (0.25, {3: 6, 7: 8}, 2),
     ]
     segments = [
-        {"arrival": arrival, "weights": [own.get(j, 0) for j in range(8)], "no_purchase": leaving}
-        for arrival, own, leaving in tastes
+        {"arrival": arrival, "weights": [liked.get(j, 0) for j in range(8)], "no_purchase": leaving}
+        for arrival, liked, leaving in tastes
     ]
     seats = {"A-B": 10, "A-C": 5, "B-C": 5}
     return instance_from_dict(

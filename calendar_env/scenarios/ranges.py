@@ -18,8 +18,8 @@ _RANGE = re.compile(rf"{_NUMBER}\.\.{_NUMBER}")
 
 def ranges_in(text: str) -> dict[str, tuple[float, float]]:
     """The two ends of each option that is a range."""
-    found = {key: _RANGE.fullmatch(str(value)) for key, value in split_options(text)[1].items()}
-    return {key: (float(ends[1]), float(ends[2])) for key, ends in found.items() if ends}
+    matches = {key: _RANGE.fullmatch(str(value)) for key, value in split_options(text)[1].items()}
+    return {key: (float(ends[1]), float(ends[2])) for key, ends in matches.items() if ends}
 
 
 def another_draw(text: str) -> str:

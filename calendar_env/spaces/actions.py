@@ -213,7 +213,8 @@ class MultiBinaryActions(Actions):
 def make_actions(instance: Instance, kind: str = "auto") -> Actions:
     """The named action space. "auto" is discrete for a small family of offers."""
     kinds = {
-        each.kind: each for each in (DiscreteActions, MultiDiscreteActions, MultiBinaryActions)
+        actions.kind: actions
+        for actions in (DiscreteActions, MultiDiscreteActions, MultiBinaryActions)
     }
     one_of("actions", kind, ["auto", *kinds])
     if kind == "auto":

@@ -52,7 +52,10 @@ class _Forecast(NamedTuple):
 def _forecast(instance: Instance) -> _Forecast:
     nothing, groups = np.zeros(instance.n_products, bool), instance.family.group_of
     rates = np.array([phase.demand.beside(nothing, groups) for phase in instance.phases])
-    lengths, worths = np.array([each.periods for each in instance.phases]), instance.worths.clip(0)
+    lengths, worths = (
+        np.array([phase.periods for phase in instance.phases]),
+        instance.worths.clip(0),
+    )
     totals = (rates * lengths[:, None]).cumsum(axis=0)
     return _Forecast(share(worths, worths.max()), rates, totals[-1] - totals, lengths.cumsum())
 

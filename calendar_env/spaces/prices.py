@@ -63,9 +63,9 @@ def price_draws(instance: Instance, off: bool = False, scaled: bool = False) -> 
 
 def price_space(members: Sequence[Instance], off: bool = False, scaled: bool = False) -> Any:
     """It spans every member's ladders."""
-    draws = [price_draws(each, off, scaled) for each in members]
-    low = np.min([each.lowest for each in draws], axis=0).astype(np.float32)
-    high = np.max([each.highest for each in draws], axis=0).astype(np.float32)
+    draws = [price_draws(member, off, scaled) for member in members]
+    low = np.min([draw.lowest for draw in draws], axis=0).astype(np.float32)
+    high = np.max([draw.highest for draw in draws], axis=0).astype(np.float32)
     space: Any = gym.spaces.Box(-1, 1, low.shape) if scaled else gym.spaces.Box(low, high)
     space.calendar_env = {"off": off, "scaled": scaled}  # saved with a model, to play it by
     return space

@@ -25,14 +25,14 @@ class Memo(Generic[Kept]):
         return Memo, (self._size,)
 
     def get(self, key: Hashable, make: Callable[..., Kept], *arguments: Any) -> Kept:
-        found = self._known.get(key)
-        if found is None:
-            found = make(*arguments)
+        result = self._known.get(key)
+        if result is None:
+            result = make(*arguments)
             if self._bytes > MEMO_BYTES:
                 self._known, self._bytes = {}, 0
-            self._known[key] = found
-            self._bytes += self._size(found) + 300
-        return found
+            self._known[key] = result
+            self._bytes += self._size(result) + 300
+        return result
 
 
 class ProcessLock:

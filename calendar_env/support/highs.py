@@ -26,13 +26,13 @@ def load(model: Any, **options: Any) -> tuple[Any, dict[int, int]]:
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.col_cost_ = form.c.toarray()[0]
     lp.col_lower_ = np.zeros(lp.num_col_)
-    lp.col_upper_ = [np.inf if each.ub is None else each.ub for each in form.columns]
+    lp.col_upper_ = [np.inf if column.ub is None else column.ub for column in form.columns]
     lp.row_lower_, lp.row_upper_ = np.full(lp.num_row_, -np.inf), np.array(form.rhs, dtype=float)
     lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
     lp.a_matrix_.value_ = matrix.data
-    if any(each.is_integer() for each in form.columns):
+    if any(column.is_integer() for column in form.columns):
         kinds = [highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger]
-        lp.integrality_ = [kinds[each.is_integer()] for each in form.columns]
+        lp.integrality_ = [kinds[column.is_integer()] for column in form.columns]
     highs = highspy.Highs()
     # One thread starts no pool, which a forked worker would wait on forever.
     for option, value in {"output_flag": False, "threads": 1, **options}.items():

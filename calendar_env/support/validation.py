@@ -54,7 +54,9 @@ def build(kind: type[Typed], table: object, place: str = "") -> Typed:
         return _adapter(kind).validate_python(table)  # type: ignore[arg-type]
     except ValidationError as error:
         # A misspelt key also shows up as a missing one; the misspelling is the news.
-        fault = min(error.errors(), key=lambda each: each["type"] != "unexpected_keyword_argument")
+        fault = min(
+            error.errors(), key=lambda fault: fault["type"] != "unexpected_keyword_argument"
+        )
         for step in fault["loc"]:
             place += f"[{step}]" if isinstance(step, int) else f".{step}"
         message = ": ".join(filter(None, [place.lstrip("."), _cause(kind, fault)]))

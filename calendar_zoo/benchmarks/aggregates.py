@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calendar_env.support.arrays import Floats
-from calendar_zoo.benchmarks.pairing import Doubt, margin_of
+from calendar_zoo.benchmarks.pairing import ErrorPart, margin_of
 from calendar_zoo.benchmarks.records import Row, share_of_dp
 
 RESAMPLES = 1000
@@ -27,9 +27,11 @@ def score_tables(rows: Sequence[Row]) -> Scores:
     for row in scored:
         share = (share_of_dp(row) if of_dp else row.ratio) or 0
         seeds = np.array(row.seed_revenues or [row.revenue])
-        own = share * seeds / row.revenue if row.revenue else 0 * seeds + share
-        columns.setdefault(row.policy, []).append(own)
-    tables = {name: np.transpose(own) for name, own in columns.items() if len(own) == count}
+        shares = share * seeds / row.revenue if row.revenue else 0 * seeds + share
+        columns.setdefault(row.policy, []).append(shares)
+    tables = {
+        name: np.transpose(scores) for name, scores in columns.items() if len(scores) == count
+    }
     return Scores("the DP" if of_dp else "the LP bound", tables)
 
 
@@ -53,9 +55,9 @@ def bootstrap_margin(table: Floats) -> float | None:
     spreads = []
     for columns in (instances, 1):
         picks = (rng.integers(seeds, size=(100, seeds, columns)) for _ in range(RESAMPLES // 100))
-        means = [interquartile_mean(table[each, np.arange(instances)]) for each in picks]
+        means = [interquartile_mean(table[pick, np.arange(instances)]) for pick in picks]
         spreads.append(float(np.std(means)))
-    return margin_of([Doubt(max(spreads) * (seeds / (seeds - 1)) ** 0.5, seeds - 1)])
+    return margin_of([ErrorPart(max(spreads) * (seeds / (seeds - 1)) ** 0.5, seeds - 1)])
 
 
 def profile(table: Floats, thresholds: Floats) -> Floats:

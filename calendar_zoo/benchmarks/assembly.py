@@ -28,18 +28,18 @@ def assemble(
             for label, outcome in outcomes.items()
             if "revenue" in outcome
         }
-        any_sampled = any(each.residuals is not None for each in estimates.values())
+        any_sampled = any(estimate.residuals is not None for estimate in estimates.values())
         played = (truths or (instance,)) if any_sampled else ()
         unseen = max(
-            (unseen_revenue(each, episodes) for each in played[:: max(1, len(played) - 1)]),
+            (unseen_revenue(truth, episodes) for truth in played[:: max(1, len(played) - 1)]),
             default=0.0,
         )
-        own = [Pair(name, **pair) for pair in compare(estimates, unseen)]
+        instance_pairs = [Pair(name, **pair) for pair in compare(estimates, unseen)]
         keepers = [label for label in estimates if not outcomes[label]["breaks"]]
         leader = max(keepers or estimates, key=lambda label: estimates[label].revenue, default="")
         leads = {
-            label: Pair(name, leader, label, **interval(estimates[leader], each, unseen))
-            for label, each in estimates.items()
+            label: Pair(name, leader, label, **interval(estimates[leader], rival, unseen))
+            for label, rival in estimates.items()
             if label != leader
         }
         rivals = [leads[label] for label in keepers if label != leader]
@@ -57,7 +57,7 @@ def assemble(
             notes.append(f"{', '.join(lone)}: {ONE_SEED}")
             known["lone_seeds"] = tuple(lone)
         known["notes"] = tuple(notes)
-        if unseen > max((each.stderr for each in estimates.values()), default=0):
+        if unseen > max((estimate.stderr for estimate in estimates.values()), default=0):
             known["notes"] += (
                 f"outcomes too rare for {episodes:,} episodes may add {unseen:.3g} to a sampled "
                 f"revenue, and the intervals allow for that",
@@ -75,7 +75,7 @@ def assemble(
         for label, outcome in outcomes.items():
             rows.append(_row(summary, label, outcome, estimates.get(label), leads.get(label)))
         summaries.append(summary)
-        pairs += own
+        pairs += instance_pairs
     results = Results(
         tuple(rows), tuple(summaries), tuple(pairs), episodes, seed, library_versions()
     )
@@ -86,34 +86,36 @@ def _row(
     summary: InstanceSummary,
     label: str,
     outcome: Outcome,
-    found: Estimate | None,
+    estimated: Estimate | None,
     lead: Pair | None,
 ) -> Row:
-    if found is None:
+    if estimated is None:
         skipped, failed = outcome.get("skipped"), outcome.get("failed")
         return Row(summary.name, label, lp_bound=summary.lp_bound, skipped=skipped, failed=failed)
     behind = (0.0, 0.0, 0.0) if lead is None else (lead.difference, lead.high, lead.low)
     difference, low, high = (None if value is None else 0.0 - value for value in behind)
-    shift = found.revenue - outcome["revenue"]  # for the luck of these customers
+    shift = estimated.revenue - outcome["revenue"]  # by the control variate
     return Row(
         summary.name,
         label,
-        found.revenue,
-        outcome["stderr"] if found.method == "sampled" and not found.seeds else found.stderr,
+        estimated.revenue,
+        outcome["stderr"]
+        if estimated.method == "sampled" and not estimated.seeds
+        else estimated.stderr,
         summary.lp_bound,
-        None if summary.lp_bound is None else ratio_of(found.revenue, summary.lp_bound),
-        None if summary.dp is None else ratio_of(found.revenue, summary.dp),
+        None if summary.lp_bound is None else ratio_of(estimated.revenue, summary.lp_bound),
+        None if summary.dp is None else ratio_of(estimated.revenue, summary.dp),
         outcome["static"],
         outcome["guarantee"],
         outcome["guarantee_reason"],
         difference,
         low,
         high,
-        method=found.method,
-        error=found.error,
+        method=estimated.method,
+        error=estimated.error,
         breaks_rules=outcome["breaks"],
         planner_help=outcome.get("planner_help"),
-        seed_revenues=tuple(each + shift for each in found.seeds),
-        margin=margin_of(found.doubts),
+        seed_revenues=tuple(seed + shift for seed in estimated.seeds),
+        margin=margin_of(estimated.error_parts),
         seen=outcome.get("seen"),
     )

@@ -151,7 +151,7 @@ def _bounds(instance: Instance, truths: Truths, ruled: bool) -> Outcome:
     """Those of a seller who knows which of the truths it is."""
     if ruled:
         truths = tuple(with_rules_of(instance, truth) for truth in truths)
-    optima = list(itertools.takewhile(bool, (remembered_optimum(each, ruled) for each in truths)))
+    optima = list(itertools.takewhile(bool, (remembered_optimum(truth, ruled) for truth in truths)))
     known: list[Any] = optima if len(optima) == len(truths) else []
     notes = [note for truth in truths for note in bound_notes(truth)][:2]
     if instance.has_rules and not ruled:
@@ -164,8 +164,8 @@ def _bounds(instance: Instance, truths: Truths, ruled: bool) -> Outcome:
         "network_bound": _network_bound(truths),
         "load": _load(truths[len(truths) // 2]),
         "lp_bound": fmean(map(policies.lp_bound, truths)),
-        "dp": fmean(each.value for each in known) if known else None,
-        "dp_exact": all(each.exact for each in known) if known else None,
+        "dp": fmean(optimum.value for optimum in known) if known else None,
+        "dp_exact": all(optimum.exact for optimum in known) if known else None,
         "notes": list(dict.fromkeys(notes)),
     }
 
@@ -234,14 +234,17 @@ def _score(instance: Instance, truths: Truths, policy: Any, cell: Cell) -> Outco
     else:
         outcome |= {"revenue": computed[0], "error": computed[1]}
     if schedule is not None and all(len(lottery) == 1 for lottery in schedule):
-        outcome["calendar"] = [[[*next(iter(each))], n] for _, each, n in runs(instance, schedule)]
+        outcome["calendar"] = [
+            [[*next(iter(lottery))], n] for _, lottery, n in runs(instance, schedule)
+        ]
     return outcome
 
 
 def _is_among(instance: Instance, fingerprints: list[str]) -> bool:
     """A benchmark gives its own `forecast_error` to an instance that has none."""
     return any(
-        fingerprint(own) in fingerprints for own in (instance, replace(instance, forecast_error=0))
+        fingerprint(candidate) in fingerprints
+        for candidate in (instance, replace(instance, forecast_error=0))
     )
 
 

@@ -14,7 +14,7 @@ ROUNDING = 1e-10  # relative; two calendars with the same sales differ by the or
 FEWEST_TO_ADJUST = 30  # groups; a slope from fewer adds more noise than it removes
 
 
-class Doubt(NamedTuple):
+class ErrorPart(NamedTuple):
     stderr: float
     freedom: int  # Student's degrees of it
 
@@ -25,35 +25,37 @@ class Estimate(NamedTuple):
     revenue: float
     method: str
     error: float  # of computing, not of sampling
-    residuals: Floats | None  # the luck that is left in each group of episodes, if it was sampled
+    residuals: Floats | None  # the noise that is left in each group of episodes, if it was sampled
     seeds: tuple[float, ...] = ()  # each one's revenue, if it is a mean over training seeds
 
     @property
-    def doubts(self) -> list[Doubt]:
-        return _doubts([] if self.residuals is None else [self.residuals], [self.seeds])
+    def error_parts(self) -> list[ErrorPart]:
+        return _error_parts([] if self.residuals is None else [self.residuals], [self.seeds])
 
     @property
     def stderr(self) -> float:
-        return math.hypot(*(each.stderr for each in self.doubts))
+        return math.hypot(*(part.stderr for part in self.error_parts))
 
 
-def _doubts(lucks: list[Floats], seeds: list[tuple[float, ...]]) -> list[Doubt]:
+def _error_parts(residuals: list[Floats], seeds: list[tuple[float, ...]]) -> list[ErrorPart]:
     """From the customers, of one policy or of the difference between two; and from training."""
-    found = [Doubt(standard_error(np.array(own)), len(own) - 1) for own in seeds if len(own) > 1]
-    if lucks and len(lucks[0]) > 1:
-        luck = lucks[0] - lucks[1] if len(lucks) == 2 else lucks[0]
-        found.append(Doubt(_stderr(luck), len(luck) - 1))
-    return found
+    parts = [
+        ErrorPart(standard_error(np.array(seed)), len(seed) - 1) for seed in seeds if len(seed) > 1
+    ]
+    if residuals and len(residuals[0]) > 1:
+        deviations = residuals[0] - residuals[1] if len(residuals) == 2 else residuals[0]
+        parts.append(ErrorPart(_stderr(deviations), len(deviations) - 1))
+    return parts
 
 
-def margin_of(doubts: list[Doubt]) -> float:
+def margin_of(error_parts: list[ErrorPart]) -> float:
     """Half the width of a 95% interval for a sum of independent errors, by Welch's method."""
     from scipy.special import stdtrit
 
-    total = math.hypot(*(each.stderr for each in doubts))
+    total = math.hypot(*(part.stderr for part in error_parts))
     if not total:
         return 0.0
-    freedom = 1 / sum((each.stderr / total) ** 4 / each.freedom for each in doubts)
+    freedom = 1 / sum((part.stderr / total) ** 4 / part.freedom for part in error_parts)
     return float(stdtrit(freedom, 0.975) * total)
 
 
@@ -62,7 +64,7 @@ def _stderr(residuals: Floats) -> float:
     return float(np.sqrt(residuals @ residuals * groups / (groups - 1))) if groups > 1 else 0.0
 
 
-def _luck(outcome: Outcome, episodes: int) -> Floats:
+def _deviations(outcome: Outcome, episodes: int) -> Floats:
     shares = np.diff(group_edges(episodes)) / episodes
     return np.divide(outcome["group_sums"], episodes) - shares * outcome["revenue"]
 
@@ -72,23 +74,23 @@ def estimate(
 ) -> Estimate:
     """`control` is a calendar's computed outcome and its sampled one.
 
-    Their difference is the luck of these customers, of which the policy's share is taken out.
+    Their difference has mean 0, and is the control variate: its best multiple is subtracted.
     """
     seeds = tuple(outcome.get("seed_revenues", ()))
     if "group_sums" not in outcome:
         error = outcome["error"]
         return Estimate(outcome["revenue"], "computed" if error else "exact", error, None, seeds)
-    own = _luck(outcome, episodes)
-    if control is not None and len(own) >= FEWEST_TO_ADJUST:
+    deviations = _deviations(outcome, episodes)
+    if control is not None and len(deviations) >= FEWEST_TO_ADJUST:
         known, sampled = control
-        theirs = _luck(sampled, episodes)
+        theirs = _deviations(sampled, episodes)
         if _stderr(theirs) > ROUNDING * abs(known["revenue"]):
-            slope = float(own @ theirs / (theirs @ theirs))
+            slope = float(deviations @ theirs / (theirs @ theirs))
             revenue = outcome["revenue"] - slope * (sampled["revenue"] - known["revenue"])
             return Estimate(
-                revenue, "paired", abs(slope) * known["error"], own - slope * theirs, seeds
+                revenue, "paired", abs(slope) * known["error"], deviations - slope * theirs, seeds
             )
-    return Estimate(outcome["revenue"], "sampled", 0.0, own, seeds)
+    return Estimate(outcome["revenue"], "sampled", 0.0, deviations, seeds)
 
 
 def interval(first: Estimate, second: Estimate, unseen: float) -> dict[str, Any]:
@@ -99,12 +101,12 @@ def interval(first: Estimate, second: Estimate, unseen: float) -> dict[str, Any]
     difference = first.revenue - second.revenue
     margin = first.error + second.error + ROUNDING * max(abs(first.revenue), abs(second.revenue))
     tied = abs(difference) <= margin
-    lucks = [each.residuals for each in (first, second) if each.residuals is not None]
-    if lucks and len(lucks[0]) < 2:
+    residuals = [side.residuals for side in (first, second) if side.residuals is not None]
+    if residuals and len(residuals[0]) < 2:
         return {"difference": difference, "low": None, "high": None, "tied": False}
-    doubts = _doubts(lucks, [first.seeds, second.seeds])
-    tied = tied and all(each.stderr <= margin for each in doubts)
-    margin += margin_of(doubts) + (unseen if lucks else 0)
+    error_parts = _error_parts(residuals, [first.seeds, second.seeds])
+    tied = tied and all(part.stderr <= margin for part in error_parts)
+    margin += margin_of(error_parts) + (unseen if residuals else 0)
     low, high = difference - margin, difference + margin
     return {"difference": difference, "low": low, "high": high, "tied": tied}
 

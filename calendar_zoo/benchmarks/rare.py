@@ -20,7 +20,7 @@ def _telling(instance: Instance) -> set[Offer]:
     products = np.array(family.singles).ravel()
     prices = np.abs(instance.worths[products])
     stakes = (prices, prices * instance.most_sales[instance.item_of[products]])
-    return {(j,) for each in stakes for j in products[np.argsort(-each)[:MOST_OFFERS]].tolist()}
+    return {(j,) for stake in stakes for j in products[np.argsort(-stake)[:MOST_OFFERS]].tolist()}
 
 
 def _payoffs(instance: Instance, phase: int, offer: Offer) -> Floats:

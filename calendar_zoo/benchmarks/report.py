@@ -62,7 +62,7 @@ def related_by_load(results: Findings) -> dict[str, dict[str, float]]:
         rest = re.sub(r":(load|stock)=[^:,]*|(?<=\d)-[\d.]+(?=$|:)", "", summary.name)
         if summary.load:
             groups.setdefault(rest, {})[summary.name] = summary.load
-    return {name: own for name, own in groups.items() if len({*own.values()}) >= FEWEST_LOADS}
+    return {name: loads for name, loads in groups.items() if len({*loads.values()}) >= FEWEST_LOADS}
 
 
 def _load_figure(results: Findings, title: str, loads: dict[str, float]) -> Figure:

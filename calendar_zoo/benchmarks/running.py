@@ -78,7 +78,7 @@ def benchmark(
         truth, forecast_error = defaults.truth or None, defaults.forecast_error
     enforced = bool(defaults.enforce_rules if enforce_rules is None else enforce_rules)
     problems = _problems(forecasts, truth, forecast_error)
-    entrants = {label: agents_of(each) for label, each in _labelled_policies(policies).items()}
+    entrants = {label: agents_of(entry) for label, entry in _labelled_policies(policies).items()}
     for policy in itertools.chain(*entrants.values()):
         _check_policy(policy, list(forecasts.values()))
 
@@ -94,17 +94,17 @@ def benchmark(
         nonlocal done
         work = list(wave.values())
         keys = [None if cache is None else cell.key() for cell in work]
-        found = {number: kept for number, key in enumerate(keys) if (kept := store.get(key))}
-        done += counted * len(found)
-        _name_stage(work, found)
-        for number, outcome in run({n: cell for n, cell in enumerate(work) if n not in found}):
+        finished = {number: kept for number, key in enumerate(keys) if (kept := store.get(key))}
+        done += counted * len(finished)
+        _name_stage(work, finished)
+        for number, outcome in run({n: cell for n, cell in enumerate(work) if n not in finished}):
             outcome = vouched_for(outcome)
             store.put(keys[number], outcome)
-            found[number], done = outcome, done + counted
-            _name_stage(work, found)
+            finished[number], done = outcome, done + counted
+            _name_stage(work, finished)
             if progress is not None and counted:
                 progress(done, len(cells) + len(problems))
-        return {place: found[number] for number, place in enumerate(wave)}
+        return {place: finished[number] for number, place in enumerate(wave)}
 
     with executor(workers, scheduler) as run:
         by_agent = finish(run, cells)
@@ -117,12 +117,12 @@ def benchmark(
             name: Details(problem, {label: outcomes[name, label] for label in entrants})
             for name, problem in problems.items()
         }
-        best = {name: label for name, each in details.items() if (label := _control(each))}
+        best = {name: label for name, detail in details.items() if (label := _control(detail))}
         replays = {
             name: _replay(cells[name, best[name], 0], outcomes[name, best[name]]) for name in best
         }
-        luck = finish(run, replays, counted=False)
-        controls = {n: (outcomes[n, best[n]], luck[n]) for n in best if "revenue" in luck[n]}
+        replayed = finish(run, replays, counted=False)
+        controls = {n: (outcomes[n, best[n]], replayed[n]) for n in best if "revenue" in replayed[n]}
         # Bounds come last, and only where some policy ran, so that a refusal is quick.
         scored = {name for (name, _), outcome in outcomes.items() if "revenue" in outcome}
         bounds = finish(
@@ -148,7 +148,10 @@ def _name_stage(work: list[Cell], done: Mapping[int, Outcome]) -> None:
 def _problems(forecasts: dict[str, Instance], truth: Truth, errors: Any) -> dict[str, Problem]:
     if errors is None:
         truth = list(truth) if isinstance(truth, Iterator) else truth
-        return {name: Problem(each, load_truths(each, truth)) for name, each in forecasts.items()}
+        return {
+            name: Problem(forecast, load_truths(forecast, truth))
+            for name, forecast in forecasts.items()
+        }
     if truth is not None:
         raise InputError("give only one of truth and forecast_error")
     errors = (
@@ -170,10 +173,10 @@ def _control(details: Details) -> str | None:
     outcomes = details.outcomes
     known = [
         label
-        for label, each in outcomes.items()
-        if "error" in each and each["static"] and "seed_revenues" not in each
+        for label, outcome in outcomes.items()
+        if "error" in outcome and outcome["static"] and "seed_revenues" not in outcome
     ]
-    if not known or not any("group_sums" in each for each in outcomes.values()):
+    if not known or not any("group_sums" in outcome for outcome in outcomes.values()):
         return None
     return max(known, key=lambda label: ("calendar" in outcomes[label], outcomes[label]["revenue"]))
 
@@ -186,7 +189,7 @@ def _replay(cell: Cell, outcome: Outcome) -> Cell:
 
 def _unique(name: str, taken: Mapping[str, Any]) -> str:
     names = (name, *(f"{name} ({count})" for count in range(2, len(taken) + 2)))
-    return next(each for each in names if each not in taken)
+    return next(name for name in names if name not in taken)
 
 
 def _named_instances(sources: Any) -> dict[str, Instance]:
@@ -206,14 +209,14 @@ def _labelled_policies(policies: Any) -> dict[str, Any]:
         policies.items() if isinstance(policies, Mapping) else ((None, p) for p in policies)
     ):
         policy = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
-        own = (
+        default_label = (
             policy
             if isinstance(policy, str)
             else getattr(policy, "__name__", type(policy).__name__)
         )
         if policy is None:
             raise InputError(f"policies: {label or 'an entry'} is None")
-        labelled[_unique(str(label or own), labelled)] = policy
+        labelled[_unique(str(label or default_label), labelled)] = policy
     if not labelled:
         raise InputError("policies: needs at least one")
     return labelled

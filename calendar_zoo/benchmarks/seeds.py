@@ -39,7 +39,7 @@ class Seeds:
     scores: tuple[dict[str, Any], ...] = dataclasses.field(default=(), repr=False)
 
     def __post_init__(self) -> None:
-        agents = tuple(str(each) if isinstance(each, Path) else each for each in self.agents)
+        agents = tuple(str(agent) if isinstance(agent, Path) else agent for agent in self.agents)
         whole_number("agents: their count", len(agents), 1, MOST_SEEDS)
         object.__setattr__(self, "agents", agents)
 
@@ -66,26 +66,26 @@ def as_one(outcomes: list[Outcome], episodes: int) -> Outcome:
     outcomes = list(by_agent.values())
     if len(outcomes) == 1:
         return outcomes[0]
-    if unscored := [each for each in outcomes if "revenue" not in each]:
+    if unscored := [outcome for outcome in outcomes if "revenue" not in outcome]:
         return unscored[0]
     methods = {outcome.get("trained_by") for outcome in outcomes}
     teachers = {outcome.get("teacher") for outcome in outcomes} - {None}
     if len(methods) > 1 or len(teachers) > 1:
         return {"failed": "its agents differ in more than their seed, so they are not one method"}
-    revenues = [each["revenue"] for each in outcomes]
+    revenues = [outcome["revenue"] for outcome in outcomes]
     merged = {k: v for k, v in outcomes[0].items() if k not in ("calendar", "error", "group_sums")}
     merged |= {"revenue": fmean(revenues), "seed_revenues": revenues}
-    merged["breaks"] = next((each["breaks"] for each in outcomes if each["breaks"]), None)
-    if all("error" in each for each in outcomes):
-        return merged | {"error": max(each["error"] for each in outcomes)}
+    merged["breaks"] = next((outcome["breaks"] for outcome in outcomes if outcome["breaks"]), None)
+    if all("error" in outcome for outcome in outcomes):
+        return merged | {"error": max(outcome["error"] for outcome in outcomes)}
     sizes = np.diff(group_edges(episodes))
-    sums = [each.get("group_sums", sizes * each["revenue"]) for each in outcomes]
+    sums = [outcome.get("group_sums", sizes * outcome["revenue"]) for outcome in outcomes]
     return merged | {"group_sums": np.mean(sums, axis=0).tolist()}
 
 
 def scores_of(training: Any) -> dict[str, Any]:
     def plain(scores: tuple[Score, ...]) -> list[dict[str, Any]]:
-        return [dataclasses.asdict(each) for each in scores]
+        return [dataclasses.asdict(score) for score in scores]
 
     totals = {key: getattr(training, key) for key in ("revenue", "stderr", "lp_bound")}
     return totals | {"seen": plain(training.seen), "unseen": plain(training.unseen)}
@@ -128,7 +128,7 @@ def train_seeds(
         options: Those of `baselines.train`.
     """
     first, count = whole_number("seed", seed), whole_number("seeds", seeds, 1, MOST_SEEDS)
-    paths = {each: seed_file(out, each).absolute() for each in range(first, first + count)}
+    paths = {number: seed_file(out, number).absolute() for number in range(first, first + count)}
     if Path(out).is_file() or (Path(out) / "agent.zip").exists():
         raise InputError(
             f"out: {out} holds one agent, and several seeds need a folder of their own"
@@ -141,14 +141,14 @@ def train_seeds(
     if not callable(truth := options.get("truth")):
         options["truth"] = load_truths(members[0], truth) or None
     options["progress"] = tell_progress
-    jobs = {each: _Training(options | {"seed": each, "out": paths[each]}) for each in paths}
+    jobs = {path: _Training(options | {"seed": path, "out": paths[path]}) for path in paths}
     scores = {}
     with executor(whole_number("workers", workers, 1, MOST_WORKERS), scheduler, progress) as run:
         stage(f"Training {count} seeds")
-        for each, outcome in run(jobs):
+        for run_seed, outcome in run(jobs):
             if "failed" in outcome:
-                raise InputError(f"seed {each}: {outcome['failed']}")
-            write_atomically(paths[each], outcome["agent"])  # a cluster may have its own disks
-            scores[each] = outcome["scores"]
-            stage(f"Trained seed {each}, with {count - len(scores)} to go")
-    return Seeds(paths.values(), tuple(scores[each] for each in paths))
+                raise InputError(f"seed {run_seed}: {outcome['failed']}")
+            write_atomically(paths[run_seed], outcome["agent"])  # a cluster may have its own disks
+            scores[run_seed] = outcome["scores"]
+            stage(f"Trained seed {run_seed}, with {count - len(scores)} to go")
+    return Seeds(paths.values(), tuple(scores[path] for path in paths))

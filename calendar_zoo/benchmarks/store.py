@@ -67,8 +67,8 @@ def remembered_optimum(instance: Instance, ruled: bool) -> Optimum | None:
     key = key_of([fingerprint(instance), ruled])
     if (kept := store.get(key)) and kept.keys() == set(Optimum._fields):
         return Optimum(**kept)
-    started, found = time.monotonic(), affordable_optimum(instance, ruled)
-    if found and time.monotonic() - started > WORTH_KEEPING:
+    started, optimum = time.monotonic(), affordable_optimum(instance, ruled)
+    if optimum and time.monotonic() - started > WORTH_KEEPING:
         with contextlib.suppress(OSError, InputError):  # a home may be read-only
-            store.put(key, {"value": float(found.value), "exact": bool(found.exact)})
-    return found
+            store.put(key, {"value": float(optimum.value), "exact": bool(optimum.exact)})
+    return optimum

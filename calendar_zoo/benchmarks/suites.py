@@ -132,11 +132,13 @@ def load_suite(source: PathLike) -> Suite:
         suite = build(Suite, table)
 
     def beside(entry: str) -> str:
-        found = os.path.exists(path.parent / entry.partition(":")[0])  # noqa: PTH110
+        exists = os.path.exists(path.parent / entry.partition(":")[0])  # noqa: PTH110
         is_file = "." in entry or "/" in entry  # a folder named like a policy is not meant
-        return str(path.parent / entry) if found and is_file else entry
+        return str(path.parent / entry) if exists and is_file else entry
 
-    instances, policies = (tuple(map(beside, each)) for each in (suite.instances, suite.policies))
+    instances, policies = (
+        tuple(map(beside, entries)) for entries in (suite.instances, suite.policies)
+    )
     return dataclasses.replace(
         suite, instances=instances, policies=policies, truth=tuple(map(beside, suite.truth))
     )

@@ -87,13 +87,13 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
     if summary.network_bound is not None:
         title += f", Lagrangian bound {amount(summary.network_bound)}"
     if summary.dp is not None:
-        title += ", DP" + " under the rules" * (summary.rules_bound is not None)
+        title += ", DP" + (" under the rules" if summary.rules_bound is not None else "")
         title += f" {amount(summary.dp)}" + ("" if summary.dp_exact else " (approximate)")
     if summary.truths:
         title += f", for a seller who knows which of {len(summary.truths)} truths holds"
     rows = [
         [
-            row.policy + f" ({len(row.seed_revenues)} seeds)" * bool(row.seed_revenues),
+            row.policy + (f" ({len(row.seed_revenues)} seeds)" if row.seed_revenues else ""),
             "static" if row.static else "dynamic",
             row.method or "sampled",
             _revenue(row),
@@ -147,14 +147,19 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
 def _entries(results: Findings) -> Iterator[tuple[str, str, list[Row]]]:
     """Each policy, its label and its rows. Instances that an agent never saw are kept apart."""
     for policy in dict.fromkeys(row.policy for row in results.rows):
-        own = [row for row in results.rows if row.policy == policy and row.ratio is not None]
-        seen, unseen = [r for r in own if r.seen], [r for r in own if r.seen is False]
+        policy_rows = [
+            row for row in results.rows if row.policy == policy and row.ratio is not None
+        ]
+        seen, unseen = (
+            [r for r in policy_rows if r.seen],
+            [r for r in policy_rows if r.seen is False],
+        )
         if seen:
-            yield policy, policy + " (trained on these)" * bool(unseen), seen
+            yield policy, policy + (" (trained on these)" if unseen else ""), seen
         if unseen:
             yield policy, f"{policy} (never saw these)", unseen
-        if own and not (seen or unseen):
-            yield policy, policy, own
+        if policy_rows and not (seen or unseen):
+            yield policy, policy, policy_rows
 
 
 def robust_table(results: Findings) -> TextTable | None:
@@ -180,25 +185,25 @@ def robust_table(results: Findings) -> TextTable | None:
 def leaderboard(results: Findings) -> TextTable:
     """Means over instances. Policies that broke rules, or ran on fewer of them, come last."""
     ranked = []
-    for policy, label, own in _entries(results):
-        ratios = [row.ratio or 0 for row in own]
-        of_dp = [share_of_dp(row) or 0 for row in own if row.dp_ratio is not None]
-        names = {row.instance for row in own}
+    for policy, label, policy_rows in _entries(results):
+        ratios = [row.ratio or 0 for row in policy_rows]
+        of_dp = [share_of_dp(row) or 0 for row in policy_rows if row.dp_ratio is not None]
+        names = {row.instance for row in policy_rows}
         summaries = [summary for summary in results.instances if summary.name in names]
         # Instances share their random numbers, so errors are added, not averaged away.
-        margin = fmean(interval_margin(row) / (row.lp_bound or 1) for row in own)
-        breaks = any(row.breaks_rules for row in own)
+        margin = fmean(interval_margin(row) / (row.lp_bound or 1) for row in policy_rows)
+        breaks = any(row.breaks_rules for row in policy_rows)
         cells = [
-            label + " (breaks rules)" * breaks,
-            "static" if own[0].static else "dynamic",
+            label + (" (breaks rules)" if breaks else ""),
+            "static" if policy_rows[0].static else "dynamic",
             percent(fmean(ratios)) + (f" ± {100 * margin:.2f}" if margin else ""),
             percent(min(ratios)),
             percent(fmean(of_dp) if of_dp else None),
             str(sum(summary.winner == policy for summary in summaries)),
             str(sum(policy in summary.tied for summary in summaries)),
-            str(len(own)),
+            str(len(policy_rows)),
         ]
-        ranked.append((breaks, -len(own), -fmean(ratios), cells))
+        ranked.append((breaks, -len(policy_rows), -fmean(ratios), cells))
     header = [
         "Policy",
         "Kind",
@@ -219,8 +224,10 @@ def shares_by_error(results: Findings) -> tuple[str, list[float], dict[str, list
     of_dp = all(row.dp_ratio is not None for row in rows)
     curves: dict[str, list[float | None]] = {}
     for policy, error in itertools.product(dict.fromkeys(row.policy for row in rows), errors):
-        own = [row for row in rows if (row.policy, error_of.get(row.instance)) == (policy, error)]
-        shares = [(share_of_dp(row) if of_dp else row.ratio) or 0 for row in own]
+        matching = [
+            row for row in rows if (row.policy, error_of.get(row.instance)) == (policy, error)
+        ]
+        shares = [(share_of_dp(row) if of_dp else row.ratio) or 0 for row in matching]
         curves.setdefault(policy, []).append(fmean(shares) if shares else None)
     return "the DP that knows the truth" if of_dp else "the LP bound", errors, curves
 

@@ -21,7 +21,9 @@ def command(
             rows = [[name, starter.summary] for name, starter in STARTERS.items()]
             terminal.print_table("Starter files", ["Name", "What it is"], rows, [], 2)
         for given in names or ():
-            name = next((each for each in STARTERS if given in (each, Path(each).stem)), None)
+            name = next(
+                (starter for starter in STARTERS if given in (starter, Path(starter).stem)), None
+            )
             if name is None:
                 raise InputError(f"NAME: {given!r} is no starter; {suggestion(given, STARTERS)}")
             path, text = Path(name), STARTERS[name].text()

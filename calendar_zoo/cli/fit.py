@@ -146,7 +146,9 @@ def _keeping_flags(context: Context) -> Iterator[None]:
             for key, value in context.params.items()
             if key not in reading and context.get_parameter_source(key).name != "DEFAULT"  # type: ignore[union-attr]
         }
-        error.commands = [f"{each} {command_line(flags(given))}".strip() for each in error.commands]
+        error.commands = [
+            f"{command} {command_line(flags(given))}".strip() for command in error.commands
+        ]
         raise
 
 
@@ -156,13 +158,13 @@ def _document(fit: "Fit", paths: dict[str, Path]) -> dict[str, Any]:
     return {
         "series": [
             {
-                "name": each.name,
-                "instance": str(paths[each.name]),
-                "stock": each.item.stock,
-                "forecast_error": each.instance.forecast_error,
+                "name": series_fit.name,
+                "instance": str(paths[series_fit.name]),
+                "stock": series_fit.item.stock,
+                "forecast_error": series_fit.instance.forecast_error,
             }
-            | {key: getattr(each, key) for key in keys}
-            for each in fit.series
+            | {key: getattr(series_fit, key) for key in keys}
+            for series_fit in fit.series
         ],
         "failed": [{"name": name, "reason": reason} for name, reason in fit.failed.items()],
         "filtered": [{"name": name, "reason": reason} for name, reason in fit.filtered.items()],
@@ -180,18 +182,18 @@ def _print(fit: "Fit", paths: dict[str, Path]) -> None:
         terminal.say(f"Warning: {note}.")
     rows = [
         [
-            each.name,
-            str(paths[each.name]),
-            each.model,
-            f"{each.elasticity:.2f}",
+            series_fit.name,
+            str(paths[series_fit.name]),
+            series_fit.model,
+            f"{series_fit.elasticity:.2f}",
             *(
                 "-" if error is None else f"{error:.1f}%"
-                for error in (each.holdout_mdape, each.naive_mdape)
+                for error in (series_fit.holdout_mdape, series_fit.naive_mdape)
             ),
-            f"{each.instance.forecast_error:.2f}",
-            stock_text(each.item),
+            f"{series_fit.instance.forecast_error:.2f}",
+            stock_text(series_fit.item),
         ]
-        for each in fit.series
+        for series_fit in fit.series
     ]
     header = [
         "Series",
@@ -205,15 +207,19 @@ def _print(fit: "Fit", paths: dict[str, Path]) -> None:
     ]
     terminal.print_table("Median absolute errors on the held-out weeks", header, rows, [], 3)
     said: dict[str, list[str]] = {}  # series with the same remark share a line
-    for each in fit.series:
-        counts = "; ".join(f"{what}: {n:,}" for what, n in each.counts.items())
-        for remark in filter(None, [counts, *(f"warning: {text}" for text in each.warnings)]):
-            said.setdefault(remark, []).append(each.name)
+    for series_fit in fit.series:
+        counts = "; ".join(f"{what}: {n:,}" for what, n in series_fit.counts.items())
+        for remark in filter(None, [counts, *(f"warning: {text}" for text in series_fit.warnings)]):
+            said.setdefault(remark, []).append(series_fit.name)
     for remark, names in said.items():
         terminal.say(f"{', '.join(names)}: {remark}")
     for name, reason in fit.filtered.items():
         terminal.say(f"{name} left out: {reason}")
-    shelves = {each.instance.name: each.market_share for each in fit.series if each.market_share}
+    shelves = {
+        series_fit.instance.name: series_fit.market_share
+        for series_fit in fit.series
+        if series_fit.market_share
+    }
     for name, buying in shelves.items():
         terminal.say(f"Note: {name}: {buying:.0%} of shoppers buy some brand; see --market-share")
     for note in fit.notes[len(first) :]:

@@ -60,7 +60,7 @@ def command(as_json: terminal.JsonOption = False) -> None:
     )
     for title, entries in [("Policies", policies), ("Scenarios", scenarios), ("Suites", suites)]:
         rows = [
-            [v if isinstance(v, str) else ", ".join(v) for v in each.values()] for each in entries
+            [v if isinstance(v, str) else ", ".join(v) for v in entry.values()] for entry in entries
         ]
         header = [key.capitalize() for key in entries[0]]
         terminal.print_table(title, header, rows, [study] if entries is scenarios else [], 5)

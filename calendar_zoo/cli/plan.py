@@ -110,7 +110,7 @@ def _print(plan: "Plan") -> None:
     from calendar_zoo.plans.text import (
         MOST_RUNS,
         first_warnings,
-        gain_doubts,
+        gain_caveats,
         other_notes,
         run_rows,
         stock_text,
@@ -147,5 +147,5 @@ def _print(plan: "Plan") -> None:
     summary = list(summary_rows(plan))
     for name, text in summary:
         terminal.say(f"{name + ':':{max(len(name) for name, _ in summary) + 2}} {text}")
-    for line in [*gain_doubts(plan), *other_notes(plan)]:
+    for line in [*gain_caveats(plan), *other_notes(plan)]:
         terminal.say(line)

@@ -85,10 +85,10 @@ def numbers(option: str, text: str) -> list[float]:
 
 
 def stocks(text: str, most: int | None = None) -> list[float]:
-    found = numbers("--stock", text.lower().replace("unlimited", "inf"))
-    if most is not None and len(found) > most:
+    amounts = numbers("--stock", text.lower().replace("unlimited", "inf"))
+    if most is not None and len(amounts) > most:
         raise ValueError(f"--stock: needs one number, got {text!r}")
-    return found
+    return amounts
 
 
 def check_endings(option: str, paths: Iterable[Path], endings: list[str]) -> None:

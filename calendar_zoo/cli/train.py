@@ -118,10 +118,10 @@ def _summary(runs: list[dict[str, Any]]) -> dict[str, Any]:
 
     revenues, bound = np.array([run["revenue"] for run in runs]), runs[0]["lp_bound"]
     stderr = np.hypot(standard_error(revenues), fmean(run["stderr"] for run in runs))
-    found = {"revenue": revenues.mean(), "stderr": stderr, "lp_bound": bound}
-    found["ratio"] = ratio_of(revenues.mean(), bound)
+    summary = {"revenue": revenues.mean(), "stderr": stderr, "lp_bound": bound}
+    summary["ratio"] = ratio_of(revenues.mean(), bound)
     members = {key: runs[0][key] for key in ("seen", "unseen") if runs[0][key]}
-    return found | (members if len(runs) == 1 else {"seeds": runs})
+    return summary | (members if len(runs) == 1 else {"seeds": runs})
 
 
 def _print(runs: list[dict[str, Any]]) -> None:

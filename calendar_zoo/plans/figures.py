@@ -92,11 +92,11 @@ def draw_stock(axes: Any, instance: Instance, paths: StockPaths) -> None:
     kind = stock_holder(instance)
     bands = np.percentile(100 * share(paths.stock, instance.stock), PERCENTILES, axis=1)
     if len(instance.stock) <= BANDED_ITEMS:
-        names = [printable(each.name, 24) for each in instance.stocked]
+        names = [printable(resource.name, 24) for resource in instance.stocked]
         lines = [draw_band(axes, paths.periods, bands[..., i], i) for i in range(len(names))]
     else:
-        each = axes.plot(paths.periods, bands[1, :, :200], color="#999999", linewidth=0.4)[0]
-        lines = [draw_band(axes, paths.periods, total_band(instance, paths)), each]
+        item_line = axes.plot(paths.periods, bands[1, :, :200], color="#999999", linewidth=0.4)[0]
+        lines = [draw_band(axes, paths.periods, total_band(instance, paths)), item_line]
         names = [f"all {kind}s", f"each {kind}"]
     axes.legend(lines, names, title="Median, 5th to 95th percentile", loc="best")
     label_periods(axes, instance)

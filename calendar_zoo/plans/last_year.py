@@ -20,7 +20,7 @@ from calendar_zoo.plans.flat_items import flat_items
 
 WIDENING = 1.2  # a few dozen refits of one history scatter less than new histories would
 AT_EDGE = 0.9  # the share of periods at one end of the ladder that is worth a note
-FORM_DOUBT = 0.07  # of the gain, for what no refit shows: the truth is not of the fitted form
+FORM_ERROR = 0.07  # of the gain, for what no refit shows: the truth is not of the fitted form
 
 
 class LastYear(NamedTuple):
@@ -59,16 +59,18 @@ class _Curves:
 
     def at(self, prices: Floats) -> Floats:
         """By period, row and item, given prices by period and item. NaN is off."""
-        found = np.zeros((*self.rows.shape, len(self._tables)))
+        entries = np.zeros((*self.rows.shape, len(self._tables)))
         for item, (table, path) in enumerate(zip(self._tables, prices.T, strict=True)):
             on, rows = np.flatnonzero(~np.isnan(path)), np.flatnonzero(table.any(axis=(0, 2)))
             if len(on) and len(rows):
                 distinct, place = np.unique(path[on], return_inverse=True)
-                ladder, own = self._instance.items[item].prices, table[:, rows]
-                there = at_prices(own.reshape(-1, len(ladder)), ladder, distinct.tolist())
-                there = there.reshape(*own.shape[:2], -1)[np.take(self._phase_of, on), :, place]
-                found[on[:, None], rows, item] = there
-        return found
+                ladder, item_table = self._instance.items[item].prices, table[:, rows]
+                there = at_prices(item_table.reshape(-1, len(ladder)), ladder, distinct.tolist())
+                there = there.reshape(*item_table.shape[:2], -1)[
+                    np.take(self._phase_of, on), :, place
+                ]
+                entries[on[:, None], rows, item] = there
+        return entries
 
     def means(self, entries: Floats) -> Floats:
         if self._leaving is not None:
@@ -91,26 +93,28 @@ class _Curves:
                 spread = instance.phases[phase].demand.count(1, item).spread
                 segment = Segment(means[period, item], (1.0,) * len(prices), 0)
                 phases.append(Phase(1, CrowdDemand((segment,), spread)))
-        own = dataclasses.replace(instance.items[item], prices=tuple(prices.tolist()), rules=None)
-        return Instance((own,), tuple(phases)), choices[:, None].tolist()
+        repriced = dataclasses.replace(
+            instance.items[item], prices=tuple(prices.tolist()), rules=None
+        )
+        return Instance((repriced,), tuple(phases)), choices[:, None].tolist()
 
 
 def _curves(instance: Instance) -> _Curves | None:
     demands = [phase.demand for phase in instance.phases]
 
     def padded(rows: list[Floats]) -> Floats:
-        return np.array([np.pad(each, (0, max(map(len, rows)) - len(each))) for each in rows])
+        return np.array([np.pad(row, (0, max(map(len, rows)) - len(row))) for row in rows])
 
-    scenarios = [rows for each in demands if (rows := each.scenario_rows()) is not None]
+    scenarios = [rows for demand in demands if (rows := demand.scenario_rows()) is not None]
     if len(scenarios) == len(demands):
-        chances = padded([each.probabilities for each in scenarios])
-        return _Curves(instance, [each.quantities for each in scenarios], chances, None)
-    crowds = [each.tastes(instance.n_products) for each in demands if each.crowded]
-    logits = [each for each in crowds if each is not None and not each.ranked.any()]
+        chances = padded([scenario.probabilities for scenario in scenarios])
+        return _Curves(instance, [scenario.quantities for scenario in scenarios], chances, None)
+    crowds = [demand.tastes(instance.n_products) for demand in demands if demand.crowded]
+    logits = [crowd for crowd in crowds if crowd is not None and not crowd.ranked.any()]
     if len(logits) < len(demands):
         return None
     arrivals, leaving = padded([t.arrival for t in logits]), padded([t.no_purchase for t in logits])
-    return _Curves(instance, [each.weights for each in logits], arrivals, leaving)
+    return _Curves(instance, [logit.weights for logit in logits], arrivals, leaving)
 
 
 def plan_prices(instance: Instance, calendar: Calendar) -> Floats:
@@ -139,12 +143,12 @@ def _gain_range(
     if count < 10:
         return None
     entries, logs = (
-        [curves.at(each) for each in paths],
+        [curves.at(path) for path in paths],
         np.log(np.nan_to_num(paths, nan=1).clip(1e-300)),
     )
     fitted = np.zeros((1, instance.n_items, 4))
     refits = [
-        [dataclasses.astuple(each) for each in (item.refits or ())[:count]]
+        [dataclasses.astuple(refit) for refit in (item.refits or ())[:count]]
         for item in instance.items
     ]
     gains = []
@@ -152,15 +156,15 @@ def _gain_range(
         level, slope, bend, market = terms.T
         factors = np.exp((level + slope * logs + bend * logs**2).clip(-30, 30))
         plan, last = (
-            _fluid_profit(instance, curves.means(own * factor[:, None]) * np.exp(market), prices)
-            for own, factor, prices in zip(entries, factors, paths, strict=True)
+            _fluid_profit(instance, curves.means(entry * factor[:, None]) * np.exp(market), prices)
+            for entry, factor, prices in zip(entries, factors, paths, strict=True)
         )
         gains.append(plan / last - 1 if last > 0 else np.nan)
     if np.isnan(gains).any():
         return None
     # The refits need not be centred on the fit, and how far off they are is doubt too.
     moves = np.array(gains[1:]) - gains[0]
-    margin = 1.645 * math.hypot(WIDENING * np.sqrt(np.mean(moves**2)), FORM_DOUBT * gain)
+    margin = 1.645 * math.hypot(WIDENING * np.sqrt(np.mean(moves**2)), FORM_ERROR * gain)
     return gain - margin, gain + margin
 
 
@@ -174,7 +178,9 @@ def last_year(instance: Instance, calendar: Calendar, revenue: float) -> LastYea
     # Counted from the end, as a season under way has lost its first periods.
     prices = np.array([(item.past_prices or ())[-periods:] for item in items]).T
     sold = [
-        own[-periods:] if len(own := item.past_units or ()) >= periods else [np.nan] * periods
+        units_sold[-periods:]
+        if len(units_sold := item.past_units or ()) >= periods
+        else [np.nan] * periods
         for item in items
     ]
     real_margins, planned = prices - [item.cost for item in items], plan_prices(instance, calendar)

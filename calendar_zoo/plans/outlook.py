@@ -61,7 +61,7 @@ def _sample_course(instance: Instance, calendar: Calendar, episodes: int, seed: 
     course.sales = course.sales.cumsum(axis=0)
     masks, phases = instance.family.masks(calendar), [instance.phases[k] for k in instance.phase_of]
     means = np.vstack(
-        [each.demand.mean(mask[None]) for each, mask in zip(phases, masks, strict=True)]
+        [phase.demand.mean(mask[None]) for phase, mask in zip(phases, masks, strict=True)]
     )
     worths = share(instance.by_item(means * instance.worths), instance.by_item(means))
     course.revenues[1:] = (np.diff(course.sales, axis=0) * worths).cumsum(axis=0)

@@ -103,9 +103,13 @@ class PlanRecord:
         numbers += ["gain", "gain_range", "last_year_actual"]
         tables = {"units": self.units, "profit": self.profit, "stock": self.stock}
         by_item = {item.name: {"name": item.name} for item in self.instance.items}
-        shared: list[dict[str, Any]] = [{"name": each.name} for each in self.instance.resources]
-        own: list[Any] = [by_item[item.name] for item in self.instance.items if not item.uses]
-        for index, entry in enumerate(holders := shared + own):
+        shared: list[dict[str, Any]] = [
+            {"name": resource.name} for resource in self.instance.resources
+        ]
+        stocked_items: list[Any] = [
+            by_item[item.name] for item in self.instance.items if not item.uses
+        ]
+        for index, entry in enumerate(holders := shared + stocked_items):
             entry["stock"] = float(self.instance.stock[index])
             entry["bid_price"] = float(self.bid_prices[index])
             entry["sell_through"] = float(self.sell_through[index])
@@ -120,7 +124,7 @@ class PlanRecord:
             **{
                 key: getattr(self, key) for key in ["policy", *numbers, "guarantee_reason", "notes"]
             },
-            "broken_rules": [dataclasses.asdict(each) for each in self.broken_rules],
+            "broken_rules": [dataclasses.asdict(broken_rule) for broken_rule in self.broken_rules],
             "by_period": {key: table.sum(axis=1).tolist() for key, table in tables.items()},
             "items": items,
             **({"resources": shared} if shared else {}),

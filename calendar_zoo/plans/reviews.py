@@ -20,7 +20,7 @@ def _from_files(instance: Instance, played: int, paths: list[Any]) -> Calendar:
     missing = [period + 1 for period in range(played) if period not in offers]
     if missing:
         runs = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
-        spans = ", ".join(f"{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in runs)
+        spans = ", ".join(f"{run[0]}" + (f"-{run[-1]}" if len(run) > 1 else "") for run in runs)
         which = f"periods {spans} are" if len(missing) > 1 else f"period {spans} is"
         raise InputError(
             f"so_far: {which} missing from {' and '.join(map(str, paths))}; give the calendar "
@@ -39,7 +39,7 @@ def what_remains(instance: Instance, from_period: int, so_far: Any) -> Instance:
     if so_far is None:
         return under_way(instance, played, ())
     entries = [so_far] if isinstance(so_far, str | os.PathLike) else list(so_far)
-    if entries and all(isinstance(each, str | os.PathLike) for each in entries):
+    if entries and all(isinstance(entry, str | os.PathLike) for entry in entries):
         return under_way(instance, played, _from_files(instance, played, entries))
     begun = season_so_far(instance, played)
     return under_way(instance, played, checked_calendar(begun, entries[:played]))

@@ -10,7 +10,7 @@ from calendar_env.support.arrays import Floats
 from calendar_zoo.plans.cells import as_heading, for_printing, put
 from calendar_zoo.plans.last_year import plan_prices
 from calendar_zoo.plans.record import PlanRecord
-from calendar_zoo.plans.text import first_warnings, gain_doubts, nearness, other_notes
+from calendar_zoo.plans.text import first_warnings, gain_caveats, nearness, other_notes
 
 WHOLE, CHANGE = "#,##0", "+0.0%;-0.0%"
 WIDTHS = (44, 16, 14, 14, 16, 16, 14, 14, 14)
@@ -47,8 +47,8 @@ def _figures(plan: PlanRecord) -> Iterator[tuple[str, Any, Any]]:
 
 
 def _remarks(plan: PlanRecord) -> Iterator[str]:
-    yield from gain_doubts(plan)
-    yield from (f"Breaks a rule: {each}" for each in plan.broken_rules[:MOST_NOTES])
+    yield from gain_caveats(plan)
+    yield from (f"Breaks a rule: {broken_rule}" for broken_rule in plan.broken_rules[:MOST_NOTES])
     if plan.rules_bound is not None and not plan.broken_rules:
         yield f"This calendar is proved to be {nearness(plan.revenue, plan.rules_bound)}."
     if plan.last_year is not None:
@@ -59,7 +59,7 @@ def _remarks(plan: PlanRecord) -> Iterator[str]:
         yield "The Details sheet has more notes."
     yield (
         "On the Calendar sheet, promotions are shaded"
-        + ", and prices outside last year's are red" * (plan.last_year is not None)
+        + (", and prices outside last year's are red" if plan.last_year is not None else "")
         + ". The figures do not change when it is edited: to value an edited calendar, plan "
         "again with --policy and this file."
     )
@@ -75,13 +75,13 @@ def _columns(plan: PlanRecord) -> dict[str, Any]:
     instance, before, word = plan.instance, plan.last_year, plan.instance.earnings
     columns: dict[str, Any] = {"Item": [item.name for item in instance.items]}
     if before is not None:
-        columns["Last year's prices"] = [_span(own) for own in before.prices.T]
+        columns["Last year's prices"] = [_span(prices) for prices in before.prices.T]
         columns["Units sold last year"] = before.real_units
         columns[f"Real {word} last year"] = before.real_profit
         columns[f"Expected {word} at those prices"] = before.profit
     if instance.offers.one_price_per_item:
         columns["The plan's prices"] = [
-            _span(own) for own in plan_prices(instance, plan.calendar).T
+            _span(prices) for prices in plan_prices(instance, plan.calendar).T
         ]
     columns["The plan's units"] = plan.units.sum(axis=0)
     columns[f"The plan's {word}"] = plan.profit.sum(axis=0)

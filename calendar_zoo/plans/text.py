@@ -32,13 +32,14 @@ def run_rows(
         prices = (np.compress(row, item.prices) for row in masks[:, instance.item_of == index])
         before = np.array(item.prices) if last_year is None else last_year[:, index]
         marked = (
-            "+".join(f"{p:.10g}" + "*" * bool(untried(p, before)) for p in own) for own in prices
+            "+".join(f"{p:.10g}" + ("*" if untried(p, before) else "") for p in price)
+            for price in prices
         )
         texts = np.array([text or "off" for text in marked])[places]
         starts = [0, *(np.flatnonzero(texts[1:] != texts[:-1]) + 1).tolist()]
         runs = []
         for start, stop in zip(starts[:MOST_RUNS], [*starts[1:], len(calendar)], strict=False):
-            span = f"{start + 1}" + f"-{stop}" * (stop > start + 1)
+            span = f"{start + 1}" + (f"-{stop}" if stop > start + 1 else "")
             runs.append(f"{instance.labels[start] if instance.labels else span}: {texts[start]}")
         if len(starts) > MOST_RUNS:
             runs.append(f"and {len(starts) - MOST_RUNS:,} more")
@@ -52,7 +53,8 @@ def stock_text(item: Item | Resource) -> str:
 def rules_text(rules: Rules) -> str:
     values = {key: getattr(rules, key) for key in rules.binding}
     return ", ".join(
-        key if isinstance(own, bool | tuple) else f"{key} {own}" for key, own in values.items()
+        key if isinstance(value, bool | tuple) else f"{key} {value}"
+        for key, value in values.items()
     )
 
 
@@ -81,7 +83,7 @@ def other_notes(plan: PlanRecord, technical: bool = True) -> list[str]:
     return [f"Note: {note.rstrip('.')}." for note in notes]
 
 
-def gain_doubts(plan: PlanRecord) -> Iterator[str]:
+def gain_caveats(plan: PlanRecord) -> Iterator[str]:
     if plan.gain_range is not None and plan.gain_range[0] < 0 < plan.gain_range[1]:
         yield (
             "The range of the gain spans zero, so the history does not show that this plan "
@@ -121,7 +123,10 @@ def summary_rows(plan: PlanRecord) -> Iterator[tuple[str, str]]:
         yield "Cost of the rules", amount(plan.rules_cost) + percent
     if plan.broken_rules:
         more = len(plan.broken_rules) - MOST_BROKEN
-        shown = [*map(str, plan.broken_rules[:MOST_BROKEN]), *[f"and {more:,} more"] * (more > 0)]
+        shown = [
+            *map(str, plan.broken_rules[:MOST_BROKEN]),
+            *([f"and {more:,} more"] if more > 0 else []),
+        ]
         yield "Breaks the rules", "; ".join(shown)
     if plan.rules_bound is not None and not plan.broken_rules:
         yield "Proved", nearness(plan.revenue, plan.rules_bound)

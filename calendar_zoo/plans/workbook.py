@@ -123,7 +123,7 @@ def save_workbook(plan: PlanRecord, path: PathLike) -> None:
     for title, table in tables.items():
         totals = title != "Stock"
         rows = [
-            [*names, "All items"] if totals else [each.name for each in instance.stocked],
+            [*names, "All items"] if totals else [resource.name for resource in instance.stocked],
             *([*row, sum(row)] if totals else row for row in table.tolist()),
         ]
         formats = ["0"] * len(periods[0]) + [MONEY if table is plan.profit else UNITS]
@@ -157,10 +157,10 @@ def save_workbook(plan: PlanRecord, path: PathLike) -> None:
             "unlimited" if item.replenished else item.stock,
             item.cost,
             item.salvage,
-            *map(float, own),
+            *map(float, numbers),
             rules_text(rules),
         ]
-        for item, *own, rules in figures
+        for item, *numbers, rules in figures
     ]
     fill(
         book.create_sheet("By item"),

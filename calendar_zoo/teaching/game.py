@@ -115,19 +115,19 @@ class Game:
 
     def comparison(self) -> tuple[list[list[str]], list[str]]:
         """Rows of who earned what, and notes."""
-        found = rivals(self._instance, self._seed, self._error, self._enforce_rules)
-        best = found[-1]
+        opponents = rivals(self._instance, self._seed, self._error, self._enforce_rules)
+        best = opponents[-1]
         notes = [
             f"You scored {ratio_of(self._revenue, best.earned):.1%} of what {best.name.lower()} "
             f"earned, and left {self._unsold:.4g} unsold.",
-            *(f"{rival.name} {rival.meaning}." for rival in found),
+            *(f"{rival.name} {rival.meaning}." for rival in opponents),
             reveal(self._error, self._seed),
             f"Meet the same customers again with --seed {self._seed}.",
         ]
         if not affordable_optimum(self._instance, self._enforce_rules):
             notes.append("This shop is too large to work out the best policy.")
         rows = [
-            [name, amount(earned), amount(average) + f" ± {amount(margin)}" * bool(margin)]
-            for name, _, _, earned, average, margin in found
+            [name, amount(earned), amount(average) + (f" ± {amount(margin)}" if margin else "")]
+            for name, _, _, earned, average, margin in opponents
         ]
         return [["You", amount(self._revenue), "-"], *rows], list(filter(None, notes))

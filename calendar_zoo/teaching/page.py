@@ -52,10 +52,10 @@ def _demand(instance: Instance, truths: Truths, keys: Keys) -> tuple[Floats, Flo
     # An episode for each offer and item, in which only that item is stocked, and without limit.
     market = open_market(_plain(instance), keys.repeat(offers * items), tuple(map(_plain, truths)))
     rows = np.tile(np.arange(offers).repeat(items), len(keys))
-    own = np.tile(np.eye(items), (len(keys) * offers, 1))
+    one_of_each = np.tile(np.eye(items), (len(keys) * offers, 1))
     asked, paid = np.empty((2, instance.periods, len(rows)))
     for period in range(instance.periods):
-        market.stock[:] = own * 1e100
+        market.stock[:] = one_of_each * 1e100
         revenues, ledger, _ = market.step(None, rows)
         asked[period] = ledger[SALES].sum(axis=1)
         paid[period] = share(revenues, asked[period])
@@ -89,11 +89,11 @@ def _value_table(truth: Instance) -> dict[str, Any] | None:
     if not affordable_optimum(truth):
         return None
     program, room = DynamicProgram(truth), MOST_VALUES // truth.periods
-    if np.prod([len(each) for each in program.levels], dtype=float) > room:
+    if np.prod([len(level) for level in program.levels], dtype=float) > room:
         if truth.n_items > 1:
             return None
         program = DynamicProgram(truth, resolution=room)
-    levels = [each.tolist() for each in program.levels]
+    levels = [level.tolist() for level in program.levels]
     return {"levels": levels, "values": _compact(program.values, 0)}
 
 
@@ -159,7 +159,7 @@ def game_page(instance: Instance, seed: int, error: float, enforce_rules: bool =
     after = "the best choices" if game["values"] else "the best calendar"
     judged = (
         f"Each cost is what you lose on average by that one choice, if {after} followed it"
-        + " and the season's level of demand were known" * bool(error)
+        + (" and the season's level of demand were known" if error else "")
         + ("." if others else ". This shop is large, so the average is over very few seasons.")
     )
     return render("game.html", story=story, earnings=instance.earnings, judged=judged, game=game)

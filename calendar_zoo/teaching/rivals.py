@@ -55,7 +55,7 @@ def rivals(
     """
     instance = instance if enforce_rules else without_rules(instance)
     truths, calendar = truths_at(instance, error), Optimized(instance, error=error)
-    usual = fmean(revenue_measure(each)(calendar.calendar) for each in truths or [instance])
+    usual = fmean(revenue_measure(truth)(calendar.calendar) for truth in truths or [instance])
 
     def play(name: str, policy: Policy, average: float | None = None) -> Rival:
         env = CalendarEnv(instance, "multi-binary", truth=truths or None)
@@ -71,18 +71,18 @@ def rivals(
         if average is not None:
             return Rival(name, MEANINGS[name], offers, earned[0], average)
         count = sample_count(instance)
-        own, other = (
+        mine, other = (
             simulate(instance, p, count, PLANNING_SEED, None, truths) for p in (policy, calendar)
         )
-        gains = own.revenues - other.revenues
+        gains = mine.revenues - other.revenues
         margin = 1.96 * gains.std() / np.sqrt(count)
         return Rival(name, MEANINGS[name], offers, earned[0], usual + gains.mean(), margin)
 
-    found = [play("The best calendar", calendar, usual)]
+    opponents = [play("The best calendar", calendar, usual)]
     if optimum := affordable_optimum(instance, enforce_rules):
         name = "A seller who trusts the forecast" if error else "The best policy"
         program = DynamicProgram(instance, None, enforce_rules)
-        found.append(play(name, program, None if error else optimum.value))
+        opponents.append(play(name, program, None if error else optimum.value))
     if error:
-        found.append(play("A seller who learns", Learning(instance, error, enforce_rules)))
-    return found
+        opponents.append(play("A seller who learns", Learning(instance, error, enforce_rules)))
+    return opponents

@@ -31,7 +31,7 @@ def _count(stock: float) -> str:
 
 
 def _leftovers(item: Item, alone: bool) -> str:
-    cost = f"each sale costs you {item.cost:.10g}, and " * bool(item.cost)
+    cost = f"each sale costs you {item.cost:.10g}, and " if item.cost else ""
     worth = f"fetches only {item.salvage:.10g}" if item.salvage else "is worth nothing"
     sentence = f"{cost}whatever is left at the end {worth}."
     return sentence.capitalize() if alone else f"{item.name}: {sentence}"
@@ -44,14 +44,14 @@ def _rules(instance: Instance, unit: str) -> str:
         for key, words in RULE_WORDS.items()
         if (value := getattr(rules, key)) is not None and value is not False and value != ()
     ]
-    whose = ", for one item or another" * (len(set(instance.item_rules)) > 1)
+    whose = ", for one item or another" if len(set(instance.item_rules)) > 1 else ""
     return f"The shop has rules{whose}: {'; '.join(dict.fromkeys(said))}."
 
 
 def story_of(instance: Instance, error: float, enforce_rules: bool) -> Story:
     unit = "turn" if instance.labels else "week" if instance.periods <= MOST_WEEKS else "day"
     items, season = instance.items, f"{instance.periods} {unit}{'s' * (instance.periods > 1)}"
-    stock = ", ".join(f"{_count(each.stock)} {each.name}" for each in instance.stocked)
+    stock = ", ".join(f"{_count(resource.stock)} {resource.name}" for resource in instance.stocked)
     alike = len({(item.cost, item.salvage) for item in items}) == 1
     leftovers = " ".join(_leftovers(item, alike) for item in (items[:1] if alike else items))
     paragraphs = [

@@ -22,7 +22,9 @@ def _place(filename: str, line: int | None) -> str:
 def describe_fault(error: BaseException, policy: Any = None) -> str:
     """The error, with the last line of the user's that ran, or else where the policy decides."""
     frames = traceback.extract_tb(error.__traceback__)
-    places = [_place(each.filename, each.lineno) for each in frames if is_users_file(each.filename)]
+    places = [
+        _place(frame.filename, frame.lineno) for frame in frames if is_users_file(frame.filename)
+    ]
     if isinstance(error, SyntaxError) and error.filename:
         return f"SyntaxError: {error.msg} ({_place(error.filename, error.lineno)})"
     places = places[-1:] or _definitions(policy)
@@ -32,9 +34,9 @@ def describe_fault(error: BaseException, policy: Any = None) -> str:
 def _definitions(policy: Any) -> list[str]:
     names = ("act", "offers", "offer", "predict", "func", "__call__", "__init__")
     deciders = [policy, *(inspect.getattr_static(policy, name, None) for name in names)]
-    codes = [each.__code__ for each in deciders if inspect.isfunction(each)]
-    own = [code for code in codes if is_users_file(code.co_filename)]
-    return [_place(code.co_filename, code.co_firstlineno) for code in own]
+    codes = [decider.__code__ for decider in deciders if inspect.isfunction(decider)]
+    users_codes = [code for code in codes if is_users_file(code.co_filename)]
+    return [_place(code.co_filename, code.co_firstlineno) for code in users_codes]
 
 
 @contextmanager

@@ -23,7 +23,7 @@ def is_code(source: Any) -> bool:
 def made_by(source: str | os.PathLike[str]) -> list[Instance]:
     """Run `shop.py:make:stock=30`, where `make` is an instance, a list, or their maker."""
     text, options = split_options(os.fspath(source))
-    text += f":{DEFAULT_NAME}" * text.endswith(".py")
+    text += f":{DEFAULT_NAME}" if text.endswith(".py") else ""
     try:
         with locate(text).opened() as named:
             check_options(text, named if callable(named) else lambda: None, options)
@@ -37,12 +37,16 @@ def made_by(source: str | os.PathLike[str]) -> list[Instance]:
 def with_code_run(sources: Any) -> list[Any]:
     """One source or several, with each Python file replaced by what it makes."""
     listed = as_sources(sources)
-    return [each for own in listed for each in (made_by(own) if is_code(own) else [own])]
+    return [
+        instance
+        for source in listed
+        for instance in (made_by(source) if is_code(source) else [source])
+    ]
 
 
 def one_instance(source: Any) -> Instance:
     """`load_instance`, for a source that may be a Python file."""
-    found = with_code_run([source])
-    if len(found) != 1:
-        raise InputError(f"{source}: makes {len(found)} instances, and one is needed")
-    return load_instance(found[0])
+    instances = with_code_run([source])
+    if len(instances) != 1:
+        raise InputError(f"{source}: makes {len(instances)} instances, and one is needed")
+    return load_instance(instances[0])

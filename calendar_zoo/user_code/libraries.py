@@ -12,7 +12,7 @@ OUR_PACKAGES = ("calendar_env", "policies", "baselines", "calendar_zoo")
 OUR_FOLDERS = [Path(__file__).resolve().parents[2] / name for name in OUR_PACKAGES]
 _INSTALLED = [*site.getsitepackages(), site.getusersitepackages()]
 _STANDARD = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "scripts")]
-_FOLDERS = [*OUR_FOLDERS, *(Path(each).resolve() for each in [*_INSTALLED, *_STANDARD])]
+_FOLDERS = [*OUR_FOLDERS, *(Path(folder).resolve() for folder in [*_INSTALLED, *_STANDARD])]
 
 
 @cache

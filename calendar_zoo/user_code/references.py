@@ -54,7 +54,9 @@ class Reference(NamedTuple):
 
     def _taken_from(self, module: Any) -> Any:
         if not hasattr(module, self.name):
-            known = [key for key, each in vars(module).items() if callable(each) and key[0] != "_"]
+            known = [
+                key for key, value in vars(module).items() if callable(value) and key[0] != "_"
+            ]
             raise UnknownNameError(
                 f"{self.module}:{self.name}: {self.module} has no {self.name!r}; "
                 + suggestion(self.name, known)
@@ -71,7 +73,7 @@ def locate(text: str) -> Reference:
     top = module.partition(".")[0]
     if is_library(top) or (top in sys.modules and not came_with_a_file(sys.modules[top])):
         return Reference(None, module, name)
-    for folder in (Path(each).absolute() for each in [*callers_path(), "."]):
+    for folder in (Path(entry).absolute() for entry in [*callers_path(), "."]):
         if os.path.isfile(_file_of(folder, module)):  # noqa: PTH113
             return Reference(folder, module, name)
     if not top.isidentifier() or top in sys.modules or find_spec(top) is None:

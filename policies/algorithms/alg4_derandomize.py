@@ -140,7 +140,7 @@ class Derandomized(StaticPolicy):
         schedule = checked_schedule(instance, base.schedule)
         self.guarantee = base.guarantee
         self.guarantee_reason = base.guarantee_reason
-        periods = instance.periods * sum(len(each) for each in schedule if len(each) > 1)
+        periods = instance.periods * sum(len(lottery) for lottery in schedule if len(lottery) > 1)
         simulate = mode == "simulation" or samples is not None or epsilon is not None
         recursion = None if simulate else recursion_for(instance)
         if recursion is None and mode == "exact":
@@ -149,7 +149,7 @@ class Derandomized(StaticPolicy):
         self.samples: int | None = None
         if recursion is not None:
             self.mode = "exact" if recursion.exact else "approximate"
-            calendar = _no_worse(instance, tuple(tuple(each.items()) for each in schedule))
+            calendar = _no_worse(instance, tuple(tuple(lottery.items()) for lottery in schedule))
             if self.guarantee and not recursion.exact and lp_bound(instance):
                 earned = revenue_measure(instance)(calendar) / lp_bound(instance)
                 self.guarantee = min(self.guarantee, earned * (1 + 1e-12))

@@ -38,13 +38,13 @@ class LinearSide:
 
     def __init__(self, instance: Instance, phases: list[int]) -> None:
         family, demands = instance.family, [instance.phases[k].demand for k in phases]
-        self.proved = all(each.keeps_items_apart(instance.item_of) for each in demands)
+        self.proved = all(demand.keeps_items_apart(instance.item_of) for demand in demands)
         if self.proved or family.is_small:
             alone = family.masks(family.rungs if instance.splits else family.singles)
             rates = [demand.mean(alone).sum(axis=0) for demand in demands]
         else:
             pairs = zip(phases, demands, strict=True)
-            rates = [each.beside(_likeliest(instance, k), family.group_of) for k, each in pairs]
+            rates = [demand.beside(_likeliest(instance, k), family.group_of) for k, demand in pairs]
         self._set(instance, phases, np.array(rates))
 
     def _set(self, instance: Instance, phases: list[int], rates: Floats) -> None:
@@ -123,7 +123,8 @@ class LogitSide(LinearSide):
         self._set(instance, owners, rates)
         self.offsets = -self._by_row(instance, rates * centres[:, None])
         self._arrivals, self._no_purchases, self._centres, self._usual = (
-            each.repeat(self._counts) for each in (arrival, no_purchase, centres, arrival / total)
+            by_phase.repeat(self._counts)
+            for by_phase in (arrival, no_purchase, centres, arrival / total)
         )
         self._weights = self._by_row(instance, weights)
         self._missing = np.where(np.isnan(rulebook(instance).prices), np.inf, 0)
@@ -141,7 +142,7 @@ class LogitSide(LinearSide):
         )
         edges[:, 0], edges[:, -1] = 0, self._highest
         rows = zip(edges, self._edges, self._multipliers, strict=True)
-        known = np.array([np.interp(new[1:], old[1:], own) for new, old, own in rows])
+        known = np.array([np.interp(new[1:], old[1:], heights) for new, old, heights in rows])
         usual = self._usual[:, None]
         self._edges, self._multipliers = edges, known.clip(usual / 100, usual * 100)
 

@@ -32,7 +32,7 @@ class RulePrices(NamedTuple):
     """What the relaxation learns, for a policy to plan with."""
 
     stock: Floats  # by item: what a unit is worth, over its salvage value
-    rents: Floats  # by period, item and choice: the price of the room that it takes
+    penalties: Floats  # by period, item and choice: the price of the room that it takes
     shares: Floats  # the same: how often the choice is taken
 
 
@@ -55,7 +55,7 @@ class _Dual:
         if instance.is_network:
             taken = instance.uses.matrix
             self._stock_unit = self._stock_unit @ (taken > 0) / taken.sum(axis=0)
-        self._rent_unit = self._money / np.sqrt(instance.n_items)
+        self._penalty_unit = self._money / np.sqrt(instance.n_items)
         self._corrected = [side for side in self.sides if side.corrected]
         sizes = [
             len(instance.stock),
@@ -72,10 +72,10 @@ class _Dual:
         if time.monotonic() > self.deadline:
             raise _OutOfTimeError
         instance, tables, soft = self.instance, self.tables, softness * self._scales
-        stock_prices, rents, *corrections = np.split(x, self._cuts)
-        stock_prices, rents = (
+        stock_prices, penalties, *corrections = np.split(x, self._cuts)
+        stock_prices, penalties = (
             stock_prices * self._stock_unit,
-            rents.reshape(2, -1) * self._rent_unit,
+            penalties.reshape(2, -1) * self._penalty_unit,
         )
         # A sale's margin is never below 0, as sales may fall short of demand.
         blur = 0.2 * softness * self._dearest[:, None]
@@ -83,7 +83,7 @@ class _Dual:
             self._worths - instance.cost_by_product(stock_prices)[instance.first_product, None]
         ) / blur
         margins, selling = blur * np.logaddexp(0, over), np.exp(-np.logaddexp(0, -over))
-        charged = np.einsum("lt,lic->tic", rents, tables.room)
+        charged = np.einsum("lt,lic->tic", penalties, tables.room)
         payoffs, fees = (
             -charged,
             {side: side.slopes * margins + side.offsets for side in self.sides},
@@ -94,7 +94,7 @@ class _Dual:
             np.add.at(payoffs, side.periods, fees[side])
 
         total, taken = soft_paths(tables.later, tables.reached, tables.kind_of, payoffs, soft)
-        total += stock_prices @ instance.stock + tables.caps @ rents.sum(axis=1)
+        total += stock_prices @ instance.stock + tables.caps @ penalties.sum(axis=1)
         sales, disagreements = np.zeros(margins.shape), []
         for side in self.sides:
             excess = taken[side.periods]
@@ -111,7 +111,7 @@ class _Dual:
             (sales * selling)[instance.item_of, choice_numbers(instance)]
         )
         unused = tables.caps[:, None] - np.einsum("tic,lic->lt", taken, tables.room)
-        slopes = [unsold * self._stock_unit, unused.ravel() * self._rent_unit, *disagreements]
+        slopes = [unsold * self._stock_unit, unused.ravel() * self._penalty_unit, *disagreements]
         return total / self._money, np.concatenate(slopes) / self._money
 
     def improve(self, stages: tuple[tuple[float, int], ...]) -> None:

@@ -40,8 +40,8 @@ def check_substitutability(instance: Source) -> Check:
 
 @per_instance
 def _substitutability(instance: Instance) -> Check:
-    for phase, each in enumerate(instance.phases):
-        if each.demand.substitutable:
+    for phase, phase_data in enumerate(instance.phases):
+        if phase_data.demand.substitutable:
             continue
         if not instance.family.has_at_most(limits.LISTED_OFFERS):
             return Check(None, "Assumption 1 (substitutability) cannot be checked: too many offers")
@@ -65,16 +65,18 @@ def _price_pairs(instance: Instance, item: int) -> Iterator[tuple[int, int]]:
 
 def _marginals(instance: Instance, phase: int, offers: list[Offer], product: int) -> list[Outcomes]:
     """The distinct distributions of demand for `product`, other than none at all."""
-    demand, found = instance.phases[phase].demand, {}
+    demand, marginals = instance.phases[phase].demand, {}
     for mask in instance.family.masks([offer for offer in offers if product in offer]):
         chances, quantities = demand.marginal(mask, np.array([product]))
         if chances @ quantities > 0:
-            found[chances.tobytes(), quantities.tobytes()] = Outcomes(chances, quantities.ravel())
-    return list(found.values())
+            marginals[chances.tobytes(), quantities.tobytes()] = Outcomes(
+                chances, quantities.ravel()
+            )
+    return list(marginals.values())
 
 
 def _points(laws: dict[int, list[Outcomes]]) -> Floats:
-    return np.unique(np.concatenate([[0], *(q for each in laws.values() for _, q in each)]))
+    return np.unique(np.concatenate([[0], *(q for law in laws.values() for _, q in law)]))
 
 
 def _above(law: Outcomes, points: Floats) -> Floats:

@@ -50,18 +50,20 @@ def stationary_guarantee(stock: float, periods: int) -> float:
 def _peaks(instance: Instance) -> Floats:
     """Each item's largest demand for one product in one period."""
     peaks = np.zeros(instance.n_products)
-    for phase, each in enumerate(instance.phases):
-        if each.demand.crowded:
+    for phase, phase_data in enumerate(instance.phases):
+        if phase_data.demand.crowded:
             nothing = np.zeros(instance.n_products, dtype=bool)
-            peaks[each.demand.beside(nothing, instance.family.group_of) > 0] = np.inf
+            peaks[phase_data.demand.beside(nothing, instance.family.group_of) > 0] = np.inf
             continue
         offers = (
-            instance.family.rungs if each.demand.separable else telling_offers(instance, phase)[0]
+            instance.family.rungs
+            if phase_data.demand.separable
+            else telling_offers(instance, phase)[0]
         )
-        if each.demand.single_units:
+        if phase_data.demand.single_units:
             offers = tuple(offer for offer in offers if not peaks[list(offer)].all())
         for mask in instance.family.masks(offers):
-            peaks = np.maximum(peaks, each.demand.peak(mask))
+            peaks = np.maximum(peaks, phase_data.demand.peak(mask))
     return np.maximum.reduceat(peaks, instance.first_product)
 
 

@@ -122,16 +122,16 @@ class OfferGenerator:
         """A proved bound on a phase's margin, and the offer that earns it if one is known to."""
         instance, periods = self.instance, self.instance.phases[phase].periods
         offer = best_offers(instance, phase, margins[None], thorough=True)[0]
-        found = self._earned(phase, offer, margins)[0]
+        earned = self._earned(phase, offer, margins)[0]
         if is_exact(instance, phase):
-            return found, offer
+            return earned, offer
         loose = periods * segment_bound(instance, phase, margins)
-        if loose <= found * (1 + CLOSED):
+        if loose <= earned * (1 + CLOSED):
             return loose, offer
         if seconds <= 0:
             return loose, None
         tight, proved = milp_bound(instance, phase, margins, seconds)
-        return max(found, min(loose, periods * tight)), proved
+        return max(earned, min(loose, periods * tight)), proved
 
     def certify(self, bid_prices: Floats, point: Point, deadline: float) -> tuple[float, bool]:
         """A proved bound, and whether proving it added offers that the heuristic had missed."""

@@ -29,14 +29,14 @@ def pooled(instance: Instance, first: int, last: int) -> Instance:
     phases = list(instance.phases[first : last + 1])
     later = np.arange(last + 1, len(instance.phases))
     for pool in np.array_split(later, min(POOLS, len(later))) if len(later) else ():
-        own = [instance.phases[k] for k in pool]
+        members = [instance.phases[k] for k in pool]
         offers = np.vstack([best_offers(instance, k, instance.worths[None]) for k in pool[[0, -1]]])
-        means = np.array([p.demand.mean(offers).ravel() for p in own])
-        lengths = [p.periods for p in own]
+        means = np.array([p.demand.mean(offers).ravel() for p in members])
+        lengths = [p.periods for p in members]
         usual = np.average(means, axis=0, weights=lengths)
         likest = int(np.abs(means - usual).sum(axis=1).argmin())
         stretch = float(share(usual.sum(), means[likest].sum())) or 1.0
-        phases.append(Phase(max(1, round(sum(lengths) * min(stretch, 2))), own[likest].demand))
+        phases.append(Phase(max(1, round(sum(lengths) * min(stretch, 2))), members[likest].demand))
     return dataclasses.replace(rest, phases=tuple(phases), labels=None)
 
 

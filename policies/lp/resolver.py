@@ -82,7 +82,7 @@ def _by_thread(instance: Instance) -> threading.local:
 
 def resolver_for(instance: Instance) -> Resolver:
     """This thread's own, as a solve changes it."""
-    own = _by_thread(instance)
-    if not hasattr(own, "resolver"):
-        own.resolver = Resolver(instance)
-    return own.resolver
+    resolvers = _by_thread(instance)
+    if not hasattr(resolvers, "resolver"):
+        resolvers.resolver = Resolver(instance)
+    return resolvers.resolver

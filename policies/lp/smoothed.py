@@ -31,8 +31,8 @@ def applies(instance: Instance) -> bool:
 def _soften(
     gains: Floats, weights: Floats, ends: Ints, heats: Floats, point: Floats, chances: Floats
 ) -> tuple[float, float, float, float, float, float]:
-    """At a value and a shelf rent, fill in the chances. Returns the softened surplus, the weight
-    and the count on offer, and how fast those two fall with the value and the rent."""
+    """At a value and a shelf penalty, fill in the chances. Returns the softened surplus, the weight
+    and the count on offer, and how fast those two fall with the value and the penalty."""
     surplus = weight = count = weight_weight = weight_count = count_count = 0.0
     start = 0
     for group, stop in enumerate(ends):
@@ -64,9 +64,10 @@ def _soften(
 def _best_period(
     gains: Floats, form: Any, ends: Ints, heats: Floats, shelf: int, point: Floats, chances: Floats
 ) -> float:
-    """The softened best margin. `point` holds it and the shelf's rent, and is updated in place.
+    """The softened best margin. `point` holds it and the shelf's penalty, and is updated in place.
 
-    The margin z solves base z = surplus + rent x shelf, at the least rent that fits the shelf.
+    The margin z solves base z = surplus + penalty x shelf, at the least penalty that fits the
+    shelf.
     """
     low, high = 0.0, max(gains.max(), 0) + 40 * heats.max()
     for _ in range(200):
@@ -82,8 +83,8 @@ def _best_period(
                 break
             continue
         low, high = (point[1], high) if count > shelf else (low, point[1])
-        rent = max(point[1] + (count - shelf) / max(curve, 1e-300), 0)
-        point[1] = rent if low <= rent < high else (low + high) / 2
+        penalty = max(point[1] + (count - shelf) / max(curve, 1e-300), 0)
+        point[1] = penalty if low <= penalty < high else (low + high) / 2
     return float(point[0])
 
 
@@ -101,7 +102,9 @@ class SmoothedDual:
     def _by_phase(self, chances: Floats) -> Floats:
         """The demand for each product."""
         rows = zip(self._periods, self._forms, chances, strict=True)
-        return np.array([n * f.rates * own / (f.base + f.weights @ own) for n, f, own in rows])
+        return np.array(
+            [n * f.rates * offered / (f.base + f.weights @ offered) for n, f, offered in rows]
+        )
 
     def _demand(self, chances: Floats) -> Floats:
         return self._by_phase(chances).sum(axis=0)
@@ -141,13 +144,13 @@ class SmoothedDual:
         """The chances, cut back until they fit the shelf and the stock."""
         instance, group_of = self._instance, self._instance.family.group_of
         chances = np.where(self._chances < SURE, 0, self._chances)
-        for own in chances:
-            totals = sums_by(group_of, own)
-            own /= np.where(totals > 1 - SURE, totals, 1)[group_of]
-            if (excess := own.sum() - instance.family.largest) > 0:
-                unsure = own * (totals < 1 - SURE)[group_of]
-                cut = unsure if unsure.sum() > excess else own
-                own -= cut * (excess / cut.sum())
+        for offered in chances:
+            totals = sums_by(group_of, offered)
+            offered /= np.where(totals > 1 - SURE, totals, 1)[group_of]
+            if (excess := offered.sum() - instance.family.largest) > 0:
+                unsure = offered * (totals < 1 - SURE)[group_of]
+                cut = unsure if unsure.sum() > excess else offered
+                offered -= cut * (excess / cut.sum())
         items = np.arange(instance.n_items)
         for _ in range(100):
             demanded = instance.by_item(self._by_phase(chances))
@@ -202,8 +205,8 @@ class SmoothedDual:
             1.0,
         )
         variables = []
-        for block, own in zip(blocks, chances, strict=True):
-            alike = np.append(own[block.products], 1)
+        for block, chance in zip(blocks, chances, strict=True):
+            alike = np.append(chance[block.products], 1)
             variables.append(alike * time / (block.time @ alike))
         value = time * float(demanded @ instance.worths)
         return Point(

@@ -14,11 +14,11 @@ def own_offers(instance: Instance) -> list[list[Offer]]:
     family = instance.family
     if instance.n_items == 1:
         return [list(family.listed)]
-    own: list[list[Offer]] = [[()] for _ in instance.items]
+    by_item: list[list[Offer]] = [[()] for _ in instance.items]
     for single in family.singles:
-        own[instance.item_of[single[0]]].append(single)
+        by_item[instance.item_of[single[0]]].append(single)
     if not instance.offers.one_price_per_item:
-        for offers in own:
+        for offers in by_item:
             products = [product for (product,) in offers[1:]]
             if 2 ** len(products) > limits.SMALL_FAMILY:
                 raise TooLargeError(
@@ -26,7 +26,7 @@ def own_offers(instance: Instance) -> list[list[Offer]]:
                 )
             for size in range(2, len(products) + 1):
                 offers += itertools.combinations(products, size)
-    return own
+    return by_item
 
 
 def joined(offers: list[Offer]) -> Offer:
@@ -40,4 +40,4 @@ def rungs(ladders: list[list[Offer]]) -> list[Offer]:
     Items that do not affect each other can all be tried in one pass this way.
     """
     height = max(map(len, ladders))
-    return [joined([own[min(k, len(own) - 1)] for own in ladders]) for k in range(height)]
+    return [joined([ladder[min(k, len(ladder) - 1)] for ladder in ladders]) for k in range(height)]

@@ -75,18 +75,18 @@ class Annealer:
     def search(self, starts: list[Calendar], sweeps: int, rng: np.random.Generator) -> list[Scored]:
         """Local optima, best first, from about `sweeps` sweeps."""
         best, *others = (start for _, start in ranked(map(self.score, starts)))
-        found = [self.run(best, [], max(sweeps, 20))]
+        optima = [self.run(best, [], max(sweeps, 20))]
         for start in others:
             if self.sweeps < sweeps / 3 or not sweeps:
-                found.append(self.run(start, [], 20))
+                optima.append(self.run(start, [], 20))
         while sweeps - self.sweeps >= 8:
-            found = ranked(dict.fromkeys(found))[:KEPT]
-            start, heats = found[0][1], []
+            optima = ranked(dict.fromkeys(optima))[:KEPT]
+            start, heats = optima[0][1], []
             if rng.random() < COOLING_CHANCE:
                 # Mild heat refines the best so far, and strong heat starts afresh.
                 length = min(SWEEPS_PER_COOLING, (sweeps - self.sweeps) // 2)
                 heats = np.geomspace(HOT * 10 ** rng.uniform(-1, 1), COLD, length).tolist()
             else:
                 start = _kicked(start, rng)
-            found.append(self.run(start, heats, min(20, sweeps - self.sweeps - len(heats))))
-        return ranked(dict.fromkeys(found))
+            optima.append(self.run(start, heats, min(20, sweeps - self.sweeps - len(heats))))
+        return ranked(dict.fromkeys(optima))

@@ -24,7 +24,7 @@ from policies.guarantees.premises import scaled_stock
 from policies.offers.best import best_offer
 from policies.search import markdowns
 from policies.search.annealing import Annealer, ranked
-from policies.search.brief import Brief
+from policies.search.context import SearchContext
 from policies.search.exchanges import ListedExchanges, exchanges_for
 from policies.search.linear_values import linear_values
 from policies.search.sampled import improve_by_sampling
@@ -69,16 +69,18 @@ def proved_starts(instance: Instance) -> list[StaticPolicy]:
     return starts
 
 
-def search_by_sweeps(brief: Brief) -> list[Calendar]:
-    instance, effort, rng = brief.judge.instance, brief.effort, brief.rng
+def search_by_sweeps(context: SearchContext) -> list[Calendar]:
+    instance, effort, rng = context.valuer.instance, context.effort, context.rng
     if instance.is_network:
         annealer = Annealer(ListedExchanges(recursion_for(instance), rng))  # type: ignore[arg-type]
         sweeps = int(effort * min(annealer.affordable_sweeps(budgets.SWEEP_SEARCH), MOST_SWEEPS))
-        return [annealer.search([brief.leader], sweeps, rng)[0][1]]
+        return [annealer.search([context.leader], sweeps, rng)[0][1]]
     myopic = [best_offer(instance, k, instance.worths) for k in range(len(instance.phases))]
     starts = [policy.calendar for policy in proved_starts(instance)]
     starts += [linear_values(instance)[0], tuple(myopic[phase] for phase in instance.phase_of)]
-    starts.append(tuple(max(each, key=each.__getitem__) for each in FollowLP(instance).schedule))
+    starts.append(
+        tuple(max(lottery, key=lottery.__getitem__) for lottery in FollowLP(instance).schedule)
+    )
     tidy: Callable[[Calendar], Calendar] = tuple
     if markdowns.applies(instance):
         tidy = partial(markdowns.falling, instance)
@@ -89,11 +91,11 @@ def search_by_sweeps(brief: Brief) -> list[Calendar]:
         # The best calendar under static substitution is a good place to begin.
         static = dataclasses.replace(instance, substitution="static")
         starts += _by_sweeps(item_recursion(static), starts, tidy, effort / 2, rng)[:1]
-        starts = [start for _, start in ranked((measure(each), each) for each in starts)]
+        starts = [start for _, start in ranked((measure(start), start) for start in starts)]
         return [improve_by_sampling(instance, starts[:3], effort, rng), starts[0]]
-    found = _by_sweeps(recursion, starts, tidy, effort, rng)
-    # On a grid the order may be wrong, so the judge sees more of them.
-    return found[:1] if recursion.exact else found + starts
+    calendars = _by_sweeps(recursion, starts, tidy, effort, rng)
+    # On a grid the order may be wrong, so the valuer sees more of them.
+    return calendars[:1] if recursion.exact else calendars + starts
 
 
 def _by_sweeps(
@@ -110,14 +112,14 @@ def _by_sweeps(
     sweeps = np.clip(annealer.affordable_sweeps(budgets.SWEEP_SEARCH), FEWEST_SWEEPS, MOST_SWEEPS)
     if coarse.exact:
         return [calendar for _, calendar in annealer.search(starts, int(effort * sweeps), rng)]
-    found = []
+    calendars = []
     if annealer.affordable_sweeps(budgets.FEWEST_SWEEPS) >= FEWEST_SWEEPS:
-        found = [calendar for _, calendar in annealer.search(starts, int(effort * sweeps), rng)]
+        calendars = [calendar for _, calendar in annealer.search(starts, int(effort * sweeps), rng)]
     polisher = Annealer(exchanges_for(fine, rng), tidy)
-    finalists = found[
+    finalists = calendars[
         : FINALISTS if polisher.affordable_sweeps(budgets.SWEEP_SEARCH) >= FEWEST_SWEEPS else 1
     ]
-    if fine.exact or not found:  # at volume a coarse grid blurs more than it shows
+    if fine.exact or not calendars:  # at volume a coarse grid blurs more than it shows
         finalists = [best_by_item(instance, [*finalists, *starts])]
     plain = int(np.clip(polisher.affordable_sweeps(budgets.FEWEST_SWEEPS / 3), 1, 3))
     return [polisher.run(calendar, [], plain)[1] for calendar in finalists]
@@ -127,8 +129,8 @@ def best_by_item(instance: Instance, calendars: list[Calendar]) -> Calendar:
     """The one that earns most or, if the instance splits, each item's best among them."""
     if not instance.splits:
         measure = revenue_measure(instance)
-        return ranked((measure(each), each) for each in calendars)[0][1]
-    earned = [expected_outcome(instance, each).item_revenues for each in calendars]
+        return ranked((measure(calendar), calendar) for calendar in calendars)[0][1]
+    earned = [expected_outcome(instance, calendar).item_revenues for calendar in calendars]
     source = first_best(np.transpose(earned))[instance.item_of]
     return tuple(
         tuple(sorted(j for k, offer in enumerate(offers) for j in offer if source[j] == k))

@@ -62,11 +62,11 @@ class MarginExchanges:
             if heat:
                 margins *= self._rng.lognormal(0, heat, margins.shape)
             start = None if table.exact else instance.family.masks([held])
-            found = as_offer(best_offers(instance, phase, margins, start=start)[0])
-            if heat or table.exact or found == held:
-                return found
-            new, old = (recursion.score(state, values, phase, each) for each in (found, held))
-            return found if new > old + TIE * abs(old) else held
+            chosen = as_offer(best_offers(instance, phase, margins, start=start)[0])
+            if heat or table.exact or chosen == held:
+                return chosen
+            new, old = (recursion.score(state, values, phase, offer) for offer in (chosen, held))
+            return chosen if new > old + TIE * abs(old) else held
 
         return pick
 

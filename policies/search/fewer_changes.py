@@ -10,7 +10,7 @@ from calendar_env.problem.rules.book import Rulebook, as_calendar, as_choices
 from calendar_env.problem.rules.feasibility import keeps
 from calendar_env.support import budgets
 from calendar_env.support.arrays import Ints
-from policies.search.judge import Judge
+from policies.search.valuer import CalendarValuer
 
 FEWEST_TRIALS = 4
 
@@ -23,9 +23,11 @@ def _simpler(choices: Ints, phase_of: tuple[int, ...]) -> Iterator[Ints]:
     """Like offers side by side within each phase; then with a run less, shortest first."""
     grouped = choices.copy()
     for _, periods in itertools.groupby(range(len(phase_of)), phase_of.__getitem__):
-        own = list(periods)
-        _, first, kind = np.unique(choices[:, own], axis=1, return_index=True, return_inverse=True)
-        grouped[:, own] = choices[:, own][:, np.argsort(first[kind.ravel()], kind="stable")]
+        changed = list(periods)
+        _, first, kind = np.unique(
+            choices[:, changed], axis=1, return_index=True, return_inverse=True
+        )
+        grouped[:, changed] = choices[:, changed][:, np.argsort(first[kind.ravel()], kind="stable")]
     yield grouped
     runs = []
     for item, path in enumerate(choices):
@@ -41,26 +43,26 @@ def _simpler(choices: Ints, phase_of: tuple[int, ...]) -> Iterator[Ints]:
 
 
 def with_fewer_changes(
-    judge: Judge, book: Rulebook, calendar: Calendar, tolerance: float
+    valuer: CalendarValuer, book: Rulebook, calendar: Calendar, tolerance: float
 ) -> Calendar:
     """Drop changes for as long as that loses less than the share `tolerance` of revenue in all."""
-    instance = judge.instance
+    instance = valuer.instance
     choices = as_choices(instance, calendar)
-    seconds = instance.periods * judge.step_seconds(max(calendar, key=len))
+    seconds = instance.periods * valuer.step_seconds(max(calendar, key=len))
     trials = int(budgets.FEWER_CHANGES / seconds * np.clip(tolerance / 1e-6, 1, 40))
     if trials < FEWEST_TRIALS or not _changes(choices):
         return calendar
-    worth = judge.quickly(calendar).sum()
-    least, found = worth - tolerance * abs(worth + instance.stock_salvage.sum()), calendar
+    worth = valuer.quickly(calendar).sum()
+    least, best = worth - tolerance * abs(worth + instance.stock_salvage.sum()), calendar
     untried = _simpler(choices, instance.phase_of)
     while trials and (simpler := next(untried, None)) is not None:
         if _changes(simpler) < _changes(choices) and keeps(book, simpler):
             trials -= 1
-            if judge.quickly(trial := as_calendar(instance, simpler)).sum() >= least:
-                choices, found, untried = simpler, trial, _simpler(simpler, instance.phase_of)
-    if found is calendar:
+            if valuer.quickly(trial := as_calendar(instance, simpler)).sum() >= least:
+                choices, best, untried = simpler, trial, _simpler(simpler, instance.phase_of)
+    if best is calendar:
         return calendar
-    revenue = judge.revenue(calendar)
+    revenue = valuer.revenue(calendar)
     return (
-        found if judge.revenue(found) >= revenue - (tolerance + 1e-12) * abs(revenue) else calendar
+        best if valuer.revenue(best) >= revenue - (tolerance + 1e-12) * abs(revenue) else calendar
     )

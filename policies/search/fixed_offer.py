@@ -75,9 +75,9 @@ def _for_network(instance: Instance) -> Bools:
         steady = (as_offer(offer),) * instance.periods
         return not instance.has_rules or keeps(rulebook(instance), as_choices(instance, steady))
 
-    if not len(found := steady_offers(instance, keeps_rules)):
+    if not len(offers := steady_offers(instance, keeps_rules)):
         raise NotApplicableError("no offer was found that keeps the rules if it is never changed")
-    return found
+    return offers
 
 
 def _within_rules(instance: Instance) -> Bools:
@@ -104,8 +104,8 @@ def _within_rules(instance: Instance) -> Bools:
         start = some_choices(instance, steady)
     except InputError:
         raise none from None
-    found = anneal(instance, steady, start, 1, np.random.default_rng(0))
-    return instance.family.masks(as_calendar(instance, found[:, :1]))
+    annealed = anneal(instance, steady, start, 1, np.random.default_rng(0))
+    return instance.family.masks(as_calendar(instance, annealed[:, :1]))
 
 
 def _by_item(instance: Instance) -> Bools:
@@ -118,9 +118,9 @@ def _by_item(instance: Instance) -> Bools:
     best = []
     for cover in family.covers:
         picks = []
-        for own, revenues in zip(ladders, np.transpose(earned), strict=True):
-            within = revenues[: len(own)] * [cover[list(offer)].all() for offer in own]
-            picks.append((within.max(), own[first_best(within)]))
+        for ladder, revenues in zip(ladders, np.transpose(earned), strict=True):
+            within = revenues[: len(ladder)] * [cover[list(offer)].all() for offer in ladder]
+            picks.append((within.max(), ladder[first_best(within)]))
         kept = sorted(picks, key=lambda pick: -pick[0])[: family.largest]
         best.append(joined([offer for _, offer in kept]))
     return family.masks(best)

@@ -18,7 +18,7 @@ from calendar_env.problem.offers import Offer
 from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats, Ints, first_best
 from policies.offers.by_item import joined, own_offers, rungs
-from policies.search.brief import Brief
+from policies.search.context import SearchContext
 
 STEPS_PER_SECOND = 100_000
 MOST_STEPS = round(budgets.MARKDOWN_SEARCH * STEPS_PER_SECOND)
@@ -32,17 +32,20 @@ def applies(instance: Instance) -> bool:
 
 def _ladders(instance: Instance) -> list[list[Offer]]:
     return [
-        sorted((o for o in own[1:] if instance.worths[o] > 0), key=lambda o: -instance.worths[o])
-        or own[:1]
-        for own in own_offers(instance)
+        sorted(
+            (o for o in item_offers[1:] if instance.worths[o] > 0),
+            key=lambda o: -instance.worths[o],
+        )
+        or item_offers[:1]
+        for item_offers in own_offers(instance)
     ]
 
 
 def _calendar(ladders: list[list[Offer]], counts: np.ndarray) -> Calendar:
     """From each item's count of periods on each rung."""
     paths = [
-        [own[min(rung, len(own) - 1)] for rung in np.repeat(range(len(row)), row)]
-        for own, row in zip(ladders, counts, strict=True)
+        [ladder[min(rung, len(ladder) - 1)] for rung in np.repeat(range(len(row)), row)]
+        for ladder, row in zip(ladders, counts, strict=True)
     ]
     return tuple(joined(list(offers)) for offers in zip(*paths, strict=True))
 
@@ -52,8 +55,8 @@ def falling(instance: Instance, calendar: Calendar) -> Calendar:
     ladders = _ladders(instance)
     uses = np.bincount(joined(list(calendar)), minlength=instance.n_products)
     counts = np.zeros((instance.n_items, max(map(len, ladders))), dtype=np.int64)
-    for row, own in zip(counts, ladders, strict=True):
-        row[1 : len(own)] = [uses[product] for (product,) in own[1:]]
+    for row, ladder in zip(counts, ladders, strict=True):
+        row[1 : len(ladder)] = [uses[product] for (product,) in ladder[1:]]
         row[0] = instance.periods - row.sum()
     return _calendar(ladders, counts)
 
@@ -67,9 +70,9 @@ def _can_try_all(recursion: ItemRecursion, truths: int) -> bool:
     return max(steps, halves) <= MOST_STEPS / max(cost, 1)
 
 
-def search(brief: Brief) -> list[Calendar]:
-    truths = brief.judge.truths
-    if not applies(brief.judge.instance):
+def search(context: SearchContext) -> list[Calendar]:
+    truths = context.valuer.truths
+    if not applies(context.valuer.instance):
         return []
     if not _can_try_all(item_recursion(truths[-1]), len(truths)):
         return []
@@ -99,8 +102,8 @@ def _halves_together(recursion: ItemRecursion, offers: list[Offer]) -> tuple[Int
     periods, order = recursion.instance.periods, list(range(len(offers)))
 
     def forward(stocks: Stocks, rung: int) -> Stocks:
-        own = Stocks(stocks.mass.copy(), stocks.windows.copy(), stocks.revenues.copy())
-        return recursion.forward(own, 0, {offers[rung]: 1.0})
+        moved = Stocks(stocks.mass.copy(), stocks.windows.copy(), stocks.revenues.copy())
+        return recursion.forward(moved, 0, {offers[rung]: 1.0})
 
     def back(values: Floats, rung: int) -> Floats:
         return recursion.back(values, 0, {offers[rung]: 1.0})
@@ -109,8 +112,8 @@ def _halves_together(recursion: ItemRecursion, offers: list[Offer]) -> tuple[Int
     late, values = _every_half(recursion.final(), back, order[::-1], periods - periods // 2)
     early_ends_on = ((early > 0) * order).max(axis=1)
     firsts, seconds = np.nonzero(early_ends_on[:, None] <= (late > 0).argmax(axis=1))
-    mass, ahead = np.array([each.mass for each in stocks]), np.array(values)
-    revenues = np.array([each.revenues for each in stocks])[firsts]
+    mass, ahead = np.array([stock.mass for stock in stocks]), np.array(values)
+    revenues = np.array([stock.revenues for stock in stocks])[firsts]
     for item, (start, stop) in enumerate(itertools.pairwise(recursion.first)):
         revenues[:, item] += (mass[:, start:stop] @ ahead[:, start:stop].T)[firsts, seconds]
     return early[firsts] + late[seconds], revenues

@@ -89,15 +89,15 @@ def steady_offers(instance: Instance, keeps_rules: Callable[[Bools], bool]) -> B
     )
     scarcity = instance.cost_by_product(solve_lp(instance).bid_prices - instance.salvages)
     margins = instance.worths - np.array([0, 0.7, 0.999, 1.001, 1.3])[:, None] * scarcity
-    found = [
-        each
-        for each in best_offers(instance, len(instance.phases) // 2, margins)
-        if keeps_rules(each)
+    candidates = [
+        offer
+        for offer in best_offers(instance, len(instance.phases) // 2, margins)
+        if keeps_rules(offer)
     ]
     if instance.has_rules:
         first = automata(instance).some_calendar[instance.item_of, 0] == choice_numbers(instance)
-        found += [first] * keeps_rules(first)
-    if not found:
+        candidates += [first] if keeps_rules(first) else []
+    if not candidates:
         return np.zeros((0, instance.n_products), dtype=bool)
     all_on = (
         model.rates(np.ones((len(every), instance.n_products), bool), every)
@@ -109,7 +109,7 @@ def steady_offers(instance: Instance, keeps_rules: Callable[[Bools], bool]) -> B
         steady = np.tile(offer, (len(every), 1))
         return model.revenue(model.rates(steady, every) if all_on is None else steady * all_on)
 
-    best = max(found, key=revenue)
+    best = max(candidates, key=revenue)
     most, order = revenue(best), np.argsort(np.abs(margins[2]) / (np.abs(instance.worths) + 1e-300))
     for product in np.tile(order, 2)[: int(budgets.NETWORK_SEARCH / 4 / model.seconds)]:
         trial = best & (family.group_of != family.group_of[product])
@@ -117,7 +117,7 @@ def steady_offers(instance: Instance, keeps_rules: Callable[[Bools], bool]) -> B
         legal = (trimmed_offers(instance, trial[None])[0] == trial).all() and keeps_rules(trial)
         if legal and (earned := revenue(trial)) > most:
             best, most = trial, earned
-    return np.array([best, max(found, key=revenue)])
+    return np.array([best, max(candidates, key=revenue)])
 
 
 def _is_separable(instance: Instance) -> bool:

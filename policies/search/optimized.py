@@ -10,11 +10,11 @@ from calendar_env.problem.truths import checked_error
 from calendar_env.support.errors import real_number, whole_number
 from policies.guarantees.premises import best_guarantee, common_fault
 from policies.lp.solution import lp_bound
-from policies.search.brief import Brief
 from policies.search.by_sweeps import proved_starts, sweeps_are_affordable
+from policies.search.context import SearchContext
 from policies.search.fewer_changes import with_fewer_changes
-from policies.search.judge import Judge
 from policies.search.searches import Found, run_searches
+from policies.search.valuer import CalendarValuer
 from policies.values.comparing import revenue_measure
 
 
@@ -72,13 +72,15 @@ class Optimized(StaticPolicy):
 @per_instance
 def _best(instance: Instance, effort: float, seed: int, tolerance: float, error: float) -> Found:
     free, book = without_rules(instance), rulebook(instance)
-    brief = Brief(instance, Judge(free, error), book, effort, seed)
+    context = SearchContext(instance, CalendarValuer(free, error), book, effort, seed)
     if error:
-        brief.in_hand = _best(instance, effort, seed, tolerance, 0.0).calendar
+        context.in_hand = _best(instance, effort, seed, tolerance, 0.0).calendar
     elif instance.has_rules:
-        brief.in_hand = as_calendar(instance, some_choices(instance, book))
-        brief.unruled = lambda: _best(free, effort, seed, tolerance, 0.0).calendar
-    found = run_searches(brief)
-    if not brief.one_price:
-        return found
-    return Found(with_fewer_changes(brief.judge, book, found.calendar, tolerance), found.search)
+        context.in_hand = as_calendar(instance, some_choices(instance, book))
+        context.unruled = lambda: _best(free, effort, seed, tolerance, 0.0).calendar
+    winner = run_searches(context)
+    if not context.one_price:
+        return winner
+    return Found(
+        with_fewer_changes(context.valuer, book, winner.calendar, tolerance), winner.search
+    )

@@ -51,7 +51,7 @@ def improve_by_sampling(
         seed = PLANNING_SEED + int(rng.integers(1, 2**32))
         market = Market(instance, episode_keys(seed, 0, sample_count(instance) // 2))
         for start, stop in itertools.pairwise(edges):
-            parts = [each[start:stop] for each in (calendar, *others)]
+            parts = [source[start:stop] for source in (calendar, *others)]
             parts += [_switched(instance, parts[0], rng) for _ in range(NEIGHBOURS)]
             trials = [calendar[:start] + part + calendar[stop:] for part in dict.fromkeys(parts)]
             revenues = [_play(_branch(market), trial, instance.periods) for trial in trials]
@@ -69,7 +69,9 @@ def _branch(market: Market) -> Market:
 def _play(market: Market, calendar: Calendar, stop: int) -> float:
     """The revenue of all the market's episodes from now until period `stop`."""
     periods = play_out(market, following(market.instance, certain(calendar)).start(market.keys))
-    return sum(float(each.sum()) for each in itertools.islice(periods, stop - market.period))
+    return sum(
+        float(revenues.sum()) for revenues in itertools.islice(periods, stop - market.period)
+    )
 
 
 def _switched(instance: Instance, stretch: Calendar, rng: np.random.Generator) -> Calendar:

@@ -1,4 +1,4 @@
-"""Every search proposes calendars, one judge values them, and the best wins."""
+"""Every search proposes calendars, one valuer values them, and the best wins."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,12 +7,12 @@ from calendar_env.problem.calendars import Calendar
 from calendar_env.support.stages import stage
 from policies.algorithms.alg1_stationary_draws import FollowLP
 from policies.search import markdowns, rivals
-from policies.search.brief import Brief
 from policies.search.by_sweeps import best_by_item, search_by_sweeps, sweeps_are_affordable
+from policies.search.context import SearchContext
 from policies.search.exhaustive import best_of_all
 from policies.search.networks import best_by_resources
+from policies.search.runs.on_surrogate import search_on_surrogate
 from policies.search.runs.polish import polish
-from policies.search.runs.sketched import search_on_sketch
 
 
 class Search(NamedTuple):
@@ -23,8 +23,8 @@ class Search(NamedTuple):
     """
 
     name: str
-    propose: Callable[[Brief], list[Calendar]]
-    applies: Callable[[Brief], bool] = lambda brief: True
+    propose: Callable[[SearchContext], list[Calendar]]
+    applies: Callable[[SearchContext], bool] = lambda context: True
     conclusive: bool = False
     optional: bool = True
     quick: bool = False
@@ -35,68 +35,71 @@ class Found(NamedTuple):
     search: str
 
 
-def _sweeps_apply(brief: Brief) -> bool:
-    return brief.plain and sweeps_are_affordable(brief.instance)
+def _sweeps_apply(context: SearchContext) -> bool:
+    return context.plain and sweeps_are_affordable(context.instance)
 
 
-def _stock_is_endless(brief: Brief) -> bool:
-    instance = brief.instance
-    endless = brief.plain and all(each.replenished for each in instance.stocked)
+def _stock_is_endless(context: SearchContext) -> bool:
+    instance = context.instance
+    endless = context.plain and all(resource.replenished for resource in instance.stocked)
     return endless and all(
-        each.demand.finds_best_offer(instance.family) for each in instance.phases
+        phase.demand.finds_best_offer(instance.family) for phase in instance.phases
     )
 
 
-def _is_network(brief: Brief) -> bool:
-    return brief.instance.is_network
+def _is_network(context: SearchContext) -> bool:
+    return context.instance.is_network
 
 
-def _by_resources(brief: Brief) -> list[Calendar]:
-    runs = FollowLP(brief.judge.instance).schedule
-    start = brief.in_hand or tuple(max(each, key=each.__getitem__) for each in runs)
-    return [best_by_resources(brief.instance, start, brief.effort, brief.rng)]
+def _by_resources(context: SearchContext) -> list[Calendar]:
+    runs = FollowLP(context.valuer.instance).schedule
+    start = context.in_hand or tuple(max(run, key=run.__getitem__) for run in runs)
+    return [best_by_resources(context.instance, start, context.effort, context.rng)]
 
 
-def _runs_apply(brief: Brief) -> bool:
+def _runs_apply(context: SearchContext) -> bool:
     """Sweeps change one period at a time, and at volume that is too timid."""
-    return (not _sweeps_apply(brief) or brief.instance.crowded) and (
-        brief.one_price or brief.judge.hedges
+    return (not _sweeps_apply(context) or context.instance.crowded) and (
+        context.one_price or context.valuer.hedges
     )
 
 
-def _sketch_applies(brief: Brief) -> bool:
-    return _runs_apply(brief) and not _is_network(brief)
+def _surrogate_applies(context: SearchContext) -> bool:
+    return _runs_apply(context) and not _is_network(context)
 
 
-def _theorems_apply(brief: Brief) -> bool:
-    return _sweeps_apply(brief) and not _is_network(brief)
+def _theorems_apply(context: SearchContext) -> bool:
+    return _sweeps_apply(context) and not _is_network(context)
 
 
-def _runs_fall_short(brief: Brief) -> bool:
-    """Runs hold one price of an item, and in a hurry nothing makes up for a poor sketch."""
-    return brief.in_hand is not None and not (brief.one_price and not brief.sketch_is_poor)
+def _runs_fall_short(context: SearchContext) -> bool:
+    """Runs hold one price of an item, and in a hurry nothing makes up for a poor surrogate."""
+    return context.in_hand is not None and not (context.one_price and not context.surrogate_is_poor)
 
 
-def _items_are_apart(brief: Brief) -> bool:
-    instance = brief.instance
-    return brief.plain and instance.n_items > 1 and instance.splits and len(brief.proposals) > 1
+def _items_are_apart(context: SearchContext) -> bool:
+    instance = context.instance
+    return context.plain and instance.n_items > 1 and instance.splits and len(context.proposals) > 1
 
 
-def _item_by_item(brief: Brief) -> list[Calendar]:
-    return [best_by_item(brief.judge.instance, list(brief.proposals))]
+def _item_by_item(context: SearchContext) -> list[Calendar]:
+    return [best_by_item(context.valuer.instance, list(context.proposals))]
 
 
 SEARCHES = (
     Search("in hand", rivals.in_hand, quick=True),
     Search("myopic", rivals.myopic, _stock_is_endless, conclusive=True),
-    Search("every calendar", best_of_all, lambda brief: brief.one_price, conclusive=True),
+    Search("every calendar", best_of_all, lambda context: context.one_price, conclusive=True),
     Search("without the rules", rivals.unruled, conclusive=True),
     Search(
-        "markdowns", markdowns.search, lambda brief: not brief.instance.has_rules, conclusive=True
+        "markdowns",
+        markdowns.search,
+        lambda context: not context.instance.has_rules,
+        conclusive=True,
     ),
     Search("resources", _by_resources, _is_network),
     Search("sweeps", search_by_sweeps, _sweeps_apply),
-    Search("runs on a sketch", search_on_sketch, _sketch_applies, quick=True),
+    Search("runs on a surrogate", search_on_surrogate, _surrogate_applies, quick=True),
     Search("runs", polish, _runs_apply),
     Search("shifted", rivals.shifted, _runs_fall_short, quick=True),
     Search("the paper's algorithms", rivals.papers, _theorems_apply, optional=False),
@@ -106,16 +109,16 @@ SEARCHES = (
 )
 
 
-def run_searches(brief: Brief) -> Found:
+def run_searches(context: SearchContext) -> Found:
     """Of calendars that earn the same, the first that was proposed wins."""
     settled = False
     for search in SEARCHES:
-        skipped = (settled and search.optional) or (brief.hurried and not search.quick)
-        if not skipped and search.applies(brief):
-            if not brief.hurried:
+        skipped = (settled and search.optional) or (context.hurried and not search.quick)
+        if not skipped and search.applies(context):
+            if not context.hurried:
                 stage(f"Searching for a calendar: {search.name}")
-            for calendar in filter(brief.keeps_rules, search.propose(brief)):
-                brief.proposals.setdefault(calendar, search.name)
+            for calendar in filter(context.keeps_rules, search.propose(context)):
+                context.proposals.setdefault(calendar, search.name)
                 settled |= search.conclusive
-    winner = brief.leader
-    return Found(winner, brief.proposals[winner])
+    winner = context.leader
+    return Found(winner, context.proposals[winner])

@@ -97,10 +97,13 @@ def _margins_back(ladders: Ladders, rates: Floats, worths: Floats, masses: Float
             for pair in range(len(slots)):
                 gains[slots[pair]] += sales[products[pair]] * net[products[pair]] / has[slots[pair]]
             for slot, flow in enumerate(flows):
-                (here, below), own = _ends(ladders, slot, later), _ends(ladders, slot, values)[0]
+                (here, below), current = (
+                    _ends(ladders, slot, later),
+                    _ends(ladders, slot, values)[0],
+                )
                 gain = gains[slot]
                 for level in range(len(here)):
-                    own[level] += gain - flow * (here[level] - below[level])
+                    current[level] += gain - flow * (here[level] - below[level])
         for pair in range(len(slots)):
             net[products[pair]] *= has[slots[pair]]
     return margins
@@ -117,12 +120,12 @@ class IndependentResources:
 
     def rates(self, offers: Bools, periods: Ints) -> Floats:
         """The demand for offers that are made in these periods."""
-        found, phases = np.empty(offers.shape), self._phase_of[periods]
+        rates, phases = np.empty(offers.shape), self._phase_of[periods]
         for phase in np.unique(phases).tolist():
-            found[phases == phase] = self.instance.phases[phase].demand.mean(
+            rates[phases == phase] = self.instance.phases[phase].demand.mean(
                 offers[phases == phase]
             )
-        return found
+        return rates
 
     def revenue(self, rates: Floats) -> float:
         """The stock that they lead to is kept for `margins`."""
@@ -135,7 +138,7 @@ class IndependentResources:
         return _margins_back(*self._demand, self._masses)
 
     def best_offers(self, margins: Floats, periods: Ints) -> Bools:
-        found, phases = np.empty(margins.shape, dtype=bool), self._phase_of[periods]
+        offers, phases = np.empty(margins.shape, dtype=bool), self._phase_of[periods]
         for phase in np.unique(phases).tolist():
-            found[phases == phase] = best_offers(self.instance, phase, margins[phases == phase])
-        return found
+            offers[phases == phase] = best_offers(self.instance, phase, margins[phases == phase])
+        return offers

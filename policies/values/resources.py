@@ -49,19 +49,19 @@ class Ladders(NamedTuple):
 
 def _busiest(instance: Instance) -> Floats:
     """For each phase, about the most that is asked of each resource in a period."""
-    family, found = instance.family, []
+    family, busiest = instance.family, []
     offers = family.masks([(), *family.singles])
     for phase in instance.phases:
         if phase.demand.separable:
-            found.append(
+            busiest.append(
                 instance.by_resource(phase.demand.mean(family.masks([sum(family.singles, ())])))[0]
             )
         else:
-            full = best_offers(instance, len(found), np.ones((1, instance.n_products)))
-            found.append(
+            full = best_offers(instance, len(busiest), np.ones((1, instance.n_products)))
+            busiest.append(
                 instance.by_resource(phase.demand.mean(np.vstack([offers, full]))).max(axis=0)
             )
-    return np.array(found)
+    return np.array(busiest)
 
 
 @per_instance

@@ -12,10 +12,10 @@ import calendar_env as ce
 from calendar_env.problem.rules.book import rulebook
 from calendar_zoo import make_policy
 from calendar_zoo.registry import POLICIES
-from policies.search.brief import Brief
-from policies.search.judge import Judge
-from policies.search.runs.sketched import TOLERATED_ERROR, sketch_error
+from policies.search.context import SearchContext
+from policies.search.runs.on_surrogate import TOLERATED_ERROR, surrogate_error
 from policies.search.searches import SEARCHES
+from policies.search.valuer import CalendarValuer
 
 
 def case(name):
@@ -93,7 +93,9 @@ def test_crowds_at_volume(seed):
 
 
 def error_of_sketch(instance):
-    return sketch_error(Brief(instance, Judge(instance), rulebook(instance), 1, 0))
+    return surrogate_error(
+        SearchContext(instance, CalendarValuer(instance), rulebook(instance), 1, 0)
+    )
 
 
 def test_a_sketch_is_trusted_at_volume_and_not_where_it_is_wrong():

@@ -63,13 +63,13 @@ def expected_gains(
         atom = atoms[index]
         item = int(atom[ITEM])
         start, low = first[item], windows[item, 0]
-        gains, own = room[: windows[item, 1] - low], mass[start + low :]
+        gains, item_mass = room[: windows[item, 1] - low], mass[start + low :]
         for level in range(len(gains)):
             gains[level] = 0
         _add_gain(atom, values[start : first[item + 1]], tops[item], steps[item], low, gains)
         total = 0.0
         for level in range(len(gains)):
-            total += own[level] * gains[level]
+            total += item_mass[level] * gains[level]
         expected[index] = total
     return expected
 
@@ -82,7 +82,7 @@ def gains_at(
     atoms: Floats,
     ends: Ints,
     layout: Layout,
-    found: Floats,
+    results: Floats,
 ) -> None:
     """What each group of atoms adds, at each position. Groups are of one item, and stop at `ends`.
 
@@ -93,30 +93,30 @@ def gains_at(
     start, room = 0, np.empty(len(values) + 2)
     for group in range(len(ends)):
         stop, item = ends[group], int(atoms[start, ITEM])
-        low, own = reach[0, item], values[first[item] : first[item + 1]]
+        low, item_values = reach[0, item], values[first[item] : first[item + 1]]
         gains = room[: reach[1, item] - low + 2]
         for level in range(len(gains)):
             gains[level] = 0
         for index in range(start, stop):
-            _add_gain(atoms[index], own, tops[item], steps[item], low, gains)
+            _add_gain(atoms[index], item_values, tops[item], steps[item], low, gains)
         for column in range(places.shape[1]):
             place = places[item, column]
             level = int(place) - low
             slope = gains[level + 1] - gains[level]
-            found[group, column] = gains[level] + (place - int(place)) * slope
+            results[group, column] = gains[level] + (place - int(place)) * slope
         start = stop
 
 
 @inlined
-def _pour(old: Floats, weight: float, own: Floats, offset: int) -> None:
+def _pour(old: Floats, weight: float, item_mass: Floats, offset: int) -> None:
     """Add `weight` times `old` from level `offset` on. What passes the last level stays there."""
-    inside, target = min(max(len(own) - 1 - offset, 0), len(old)), own[offset:]
+    inside, target = min(max(len(item_mass) - 1 - offset, 0), len(old)), item_mass[offset:]
     for level in range(inside):
         target[level] += weight * old[level]
     spilt = 0.0
     for level in range(inside, len(old)):
         spilt += old[level]
-    own[len(own) - 1] += weight * spilt
+    item_mass[len(item_mass) - 1] += weight * spilt
 
 
 @vectorized
@@ -131,12 +131,12 @@ def advance(
         while stop < len(atoms) and atoms[stop, ITEM] == item:
             idle -= atoms[stop, CHANCE]
             stop += 1
-        own, top, step = mass[first[item] : first[item + 1]], tops[item], steps[item]
+        item_mass, top, step = mass[first[item] : first[item + 1]], tops[item], steps[item]
         low, high = windows[item, 0], windows[item, 1]
         for _ in range(periods):
             if low == high:
                 break
-            old, live, farthest = room[: high - low], own[low:high], 0
+            old, live, farthest = room[: high - low], item_mass[low:high], 0
             for level in range(len(old)):
                 old[level] = live[level]
                 live[level] *= max(idle, 0.0)
@@ -146,15 +146,15 @@ def advance(
                 for level in range(len(old)):
                     sales += old[level] * min(quantity, top - step * (low + level))
                 revenues[item] += atom[CHANCE] * atom[PRICE] * sales
-                whole, fraction = shift(quantity, top, step, len(own))
-                _pour(old, atom[CHANCE] * (1 - fraction), own, low + whole)
+                whole, fraction = shift(quantity, top, step, len(item_mass))
+                _pour(old, atom[CHANCE] * (1 - fraction), item_mass, low + whole)
                 if fraction:
-                    _pour(old, atom[CHANCE] * fraction, own, low + whole + 1)
+                    _pour(old, atom[CHANCE] * fraction, item_mass, low + whole + 1)
                 farthest = max(farthest, whole + 1)
-            high = min(high + farthest, len(own) - 1)
-            while low < high and own[low] < NEGLIGIBLE:
-                own[low], low = 0, low + 1
-            while low < high and own[high - 1] < NEGLIGIBLE:
-                own[high - 1], high = 0, high - 1
+            high = min(high + farthest, len(item_mass) - 1)
+            while low < high and item_mass[low] < NEGLIGIBLE:
+                item_mass[low], low = 0, low + 1
+            while low < high and item_mass[high - 1] < NEGLIGIBLE:
+                item_mass[high - 1], high = 0, high - 1
         windows[item, 0], windows[item, 1] = low, high
         start = stop

@@ -41,7 +41,7 @@ def _atom_count(instance: Instance) -> int:
         return FEW_ATOMS * instance.n_products
     laws = [item_laws(instance, 0, offer) for offer in telling_offers(instance, 0)[0]]
     atoms = np.concatenate([NO_ATOMS, *(law.atoms for law in laws)])
-    wide = {each for law in laws for each in law.wide}
+    wide = {wide_law for law in laws for wide_law in law.wide}
     return max(1, len(distinct_rows(atoms[:, :CHANCE])[0]) + FEW_ATOMS * len(wide))
 
 

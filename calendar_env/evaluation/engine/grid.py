@@ -53,11 +53,11 @@ class Grid:
 
     def levels(self) -> list[Floats]:
         """Each item's levels, falling."""
-        found = []
+        by_item = []
         for top, size, step in zip(self.tops, self.sizes, self.steps, strict=True):
             levels = top - step * np.arange(size)
-            found.append(np.where(levels > DUST * top, levels, 0))
-        return found
+            by_item.append(np.where(levels > DUST * top, levels, 0))
+        return by_item
 
     def nearest_levels(self, stock: Floats) -> tuple[Ints, ...]:
         """For each item, the nearest level that is in stock exactly when it is."""

@@ -102,9 +102,11 @@ class JointCounts(StockStates):
 
     def sold(self, mass: Floats) -> tuple[Floats, Floats]:
         """Each item's expected sales so far, and its chance of having sold out."""
-        own = [_marginal(mass, item) for item in range(mass.ndim)]
-        sales = [p @ (levels[0] - levels) for p, levels in zip(own, self._levels, strict=True)]
-        gone = [p[stocked:].sum() for p, stocked in zip(own, self._stocked, strict=True)]
+        marginals = [_marginal(mass, item) for item in range(mass.ndim)]
+        sales = [
+            p @ (levels[0] - levels) for p, levels in zip(marginals, self._levels, strict=True)
+        ]
+        gone = [p[stocked:].sum() for p, stocked in zip(marginals, self._stocked, strict=True)]
         return np.array(sales), np.array(gone)
 
     def _step(self, phase: int, shown: Offer) -> Step:
@@ -145,19 +147,19 @@ class JointCounts(StockStates):
         later, earned_now = self.final(), np.zeros(mass.ndim)
         for offer, chance in lottery.items():
             for region, shown in self._regions(offer):
-                own = chance * mass[region]
-                if own.sum() < 1e-17:
+                moving = chance * mass[region]
+                if moving.sum() < 1e-17:
                     continue
                 axes, spectrum, earned = self._steps.get((phase, shown), self._step, phase, shown)
                 for item in axes:
-                    earned_now[item] += _marginal(own, item) @ earned[item][region[item]]
+                    earned_now[item] += _marginal(moving, item) @ earned[item][region[item]]
                 if axes:
                     shape = self._shape(axes)
-                    own = irfftn(rfftn(own, shape, axes) * spectrum, shape, axes)
+                    moving = irfftn(rfftn(moving, shape, axes) * spectrum, shape, axes)
                 for item in axes:  # whatever passes the last level stays there
-                    inside, beyond = np.split(own, [mass.shape[item] - 1], axis=item)
-                    own = np.concatenate([inside, beyond.sum(item, keepdims=True)], axis=item)
-                later[_widened(region, axes)] += own
+                    inside, beyond = np.split(moving, [mass.shape[item] - 1], axis=item)
+                    moving = np.concatenate([inside, beyond.sum(item, keepdims=True)], axis=item)
+                later[_widened(region, axes)] += moving
         if revenues is not None:
             revenues += earned_now
         return np.maximum(later, 0)
@@ -172,20 +174,20 @@ class JointCounts(StockStates):
         from scipy.fft import irfftn, rfftn
 
         axes, spectrum, earned = self._steps.get((phase, shown), self._step, phase, shown)
-        own = values[_widened(region, axes)]
-        if not axes or not own.size:
+        reachable = values[_widened(region, axes)]
+        if not axes or not reachable.size:
             return values[region]
         shape, key = self._shape(axes), (axes, repr(region))
         if key not in spectra:
             spectra.clear()
             widths = [(0, self._caps[item] * (item in axes)) for item in range(values.ndim)]
-            spectra[key] = rfftn(np.pad(own, widths, "edge"), shape, axes)
-        found = irfftn(spectra[key] * spectrum.conj(), shape, axes)
-        found = found[tuple(map(slice, values[region].shape))]
+            spectra[key] = rfftn(np.pad(reachable, widths, "edge"), shape, axes)
+        expected = irfftn(spectra[key] * spectrum.conj(), shape, axes)
+        expected = expected[tuple(map(slice, values[region].shape))]
         for item in axes:
             along = [-1 if axis == item else 1 for axis in range(values.ndim)]
-            found = found + earned[item][region[item]].reshape(along)
-        return found
+            expected = expected + earned[item][region[item]].reshape(along)
+        return expected
 
     def back(self, values: Floats, phase: int, lottery: Lottery) -> Floats:
         """The values one period earlier."""

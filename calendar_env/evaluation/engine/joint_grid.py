@@ -114,7 +114,7 @@ def _affordable(instance: Instance, coarse: bool, cells: int | None) -> tuple[Gr
     if grid.states > MOST_STATES or crowded:
         raise TooLargeError(TOO_LARGE)
     moves = [find_moves(instance, phase, OUTCOMES) for phase in range(len(instance.phases))]
-    if not all(each.exact for each in moves):
+    if not all(phase_moves.exact for phase_moves in moves):
         raise TooLargeError(TOO_LARGE)
     return grid, moves
 
@@ -139,8 +139,8 @@ class JointRecursion(ScoringStates):
             raise TooLargeError(TOO_LARGE)
         self.grid, self.moves = chosen or _affordable(instance, coarse, cells)
         self.exact = self.grid.exact
-        self._chances = [each.chances for each in self.moves]
-        self._stencils = [make_stencil(each, self.grid) for each in self.moves]
+        self._chances = [moves.chances for moves in self.moves]
+        self._stencils = [make_stencil(moves, self.grid) for moves in self.moves]
         self._work = 3 * self.grid.states * max(len(s.corner_weights) for s in self._stencils)
         if (
             not chosen

@@ -101,12 +101,14 @@ class Kernel:
     Attributes:
         chances: Of `first`, `first + 1` and so on steps. They sum to 1.
         paid: Each of those chances, times the price that the demand then pays.
-        doubt: The most by which cutting the demand short can change the period's revenue.
+        error_bound: The most by which cutting the demand short can change the period's revenue.
     """
 
-    def __init__(self, grid: Grid, item: int, taps: Taps, paid: Floats, doubt: float = 0) -> None:
+    def __init__(
+        self, grid: Grid, item: int, taps: Taps, paid: Floats, error_bound: float = 0
+    ) -> None:
         self.item, self.first, self.chances, self.paid = item, taps.first, taps.chances, paid
-        self.doubt, self.reach = doubt, taps.first + len(paid) - 1
+        self.error_bound, self.reach = error_bound, taps.first + len(paid) - 1
         self._spectra: Spectra = {}
         self._last, step = int(grid.sizes[item]) - 1, grid.steps[item]
         # Revenue with 0, 1, ... `reach` + 1 steps left. Any more stock earns as the last of them.
@@ -125,10 +127,10 @@ class Kernel:
     def revenues(self, low: int, high: int) -> Floats:
         """Expected revenue at the levels from `low` up to `high`."""
         table, start = self._revenues, low - (self._last + 1 - len(self._revenues))
-        found = np.full(high - low, table[0])
+        revenues = np.full(high - low, table[0])
         if (stop := start + high - low) > 0:
-            found[max(-start, 0) :] = table[max(start, 0) : stop]
-        return found
+            revenues[max(-start, 0) :] = table[max(start, 0) : stop]
+        return revenues
 
     def gains(self, values: Floats, low: int, high: int) -> Floats:
         """At those levels: the period's revenue, less the value that it uses up."""
@@ -175,15 +177,17 @@ def of_parts(grid: Grid, item: int, parts: Sequence[Part]) -> Kernel:
     farthest = last + (STEPS_PAST_STOCK if max(prices) > min(prices) else 0)
     first, chances, spent, cut_short = 0, np.ones(1), np.zeros(1), 0.0
     for quantity, price in parts:
-        start, own = quantity.taps(step, farthest)
-        cut_short += own[-1] * (quantity.high > farthest * step)
-        own_spent = own * price * np.arange(start, start + len(own))
-        spent = convolve(spent, own) + convolve(chances, own_spent)
-        first, chances = first + start, np.maximum(convolve(chances, own), 0)
+        start, part_chances = quantity.taps(step, farthest)
+        cut_short += part_chances[-1] * (quantity.high > farthest * step)
+        own_spent = part_chances * price * np.arange(start, start + len(part_chances))
+        spent = convolve(spent, part_chances) + convolve(chances, own_spent)
+        first, chances = first + start, np.maximum(convolve(chances, part_chances), 0)
     mean_prices = spent / np.maximum(np.arange(first, first + len(spent)), 1)
     paid = np.clip(mean_prices, chances * min(prices), chances * max(prices))
-    doubt = cut_short * grid.tops[item] * (max(prices) - min(prices))
-    return Kernel(grid, item, _cut(first, chances, last), _cut(first, paid, last).chances, doubt)
+    error_bound = cut_short * grid.tops[item] * (max(prices) - min(prices))
+    return Kernel(
+        grid, item, _cut(first, chances, last), _cut(first, paid, last).chances, error_bound
+    )
 
 
 def of_atoms(grid: Grid, item: int, atoms: Floats) -> Kernel:
@@ -201,11 +205,11 @@ def mixture(grid: Grid, weighted: Iterable[tuple[Kernel, float]]) -> Kernel:
     kernels, weights = zip(*weighted, strict=True)
     if len(kernels) == 1:
         return kernels[0]
-    first, doubt = min(kernel.first for kernel in kernels), 0.0
+    first, error_bound = min(kernel.first for kernel in kernels), 0.0
     chances, paid = np.zeros((2, max(kernel.reach for kernel in kernels) + 1 - first))
     for kernel, weight in zip(kernels, weights, strict=True):
-        own = slice(kernel.first - first, kernel.reach + 1 - first)
-        chances[own] += weight * kernel.chances
-        paid[own] += weight * kernel.paid
-        doubt += weight * kernel.doubt
-    return Kernel(grid, kernels[0].item, Taps(first, chances), paid, doubt)
+        span = slice(kernel.first - first, kernel.reach + 1 - first)
+        chances[span] += weight * kernel.chances
+        paid[span] += weight * kernel.paid
+        error_bound += weight * kernel.error_bound
+    return Kernel(grid, kernels[0].item, Taps(first, chances), paid, error_bound)

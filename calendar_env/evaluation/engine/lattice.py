@@ -104,7 +104,7 @@ class _Tally:
     def depletions(self) -> list[Depletion]:
         stocks, pairs = self._instance.stock, np.sort(np.array(list(self._lots), dtype=complex))
         by_item = np.split(pairs.imag, np.searchsorted(pairs.real, np.arange(1, len(stocks))))
-        found = []
+        falls = []
         for item, (stock, lots) in enumerate(zip(stocks.tolist(), by_item, strict=True)):
             reach = min(stock, float(self._reach[item]))
             partial = lots[lots < stock]
@@ -113,8 +113,8 @@ class _Tally:
             counted = step is not None and (step % 1 == 0 or bool(self._counted[item]))
             cells = _round_cells(partial, stock) if step is None else 1
             peak = min(stock, float(self._peak[item]))
-            found.append(Depletion(stock, reach, peak, step, counted, cells))
-        return found
+            falls.append(Depletion(stock, reach, peak, step, counted, cells))
+        return falls
 
 
 def depletions(

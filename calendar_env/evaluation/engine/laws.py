@@ -54,12 +54,15 @@ def _item_laws(instance: Instance, phase: int, offer: Offer) -> Law:
         atoms = np.column_stack([item, quantities[row, item], prices[row, item], chances[row, 0]])
     else:
         listed = [NO_ATOMS]
-        for owner, own in sorted(parts.items()):
-            if len(own) == 1 and (points := own[0].quantity.points(MOST_ATOMS)) is not None:
-                columns = np.broadcast_arrays(owner, points[1], own[0].price, points[0])
+        for owner, owner_parts in sorted(parts.items()):
+            if (
+                len(owner_parts) == 1
+                and (points := owner_parts[0].quantity.points(MOST_ATOMS)) is not None
+            ):
+                columns = np.broadcast_arrays(owner, points[1], owner_parts[0].price, points[0])
                 listed.append(np.column_stack(columns))
-            elif own:
-                wide.append(Wide(owner, tuple(own)))
+            elif owner_parts:
+                wide.append(Wide(owner, tuple(owner_parts)))
         atoms = np.concatenate(listed)
     return Law(atoms[(atoms[:, CHANCE] > 0) & (atoms[:, QUANTITY] > 0)], tuple(wide))
 

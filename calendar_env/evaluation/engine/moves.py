@@ -41,7 +41,9 @@ def find_moves(instance: Instance, phase: int, budget: int) -> Moves:
     """`budget` is about how many outcomes an offer's demand is cut into, if it has more."""
     listed = instance.family.listed
     capped_law(instance, phase, max(listed, key=len), budget)  # if any is refused, this one is
-    laws, exact = zip(*(capped_law(instance, phase, each, budget) for each in listed), strict=True)
+    laws, exact = zip(
+        *(capped_law(instance, phase, offer, budget) for offer in listed), strict=True
+    )
     offer = np.repeat(np.arange(len(laws)), [len(law) for law in laws])
     stacked = np.concatenate(laws)
     real = (stacked[:, 0] > 0) & stacked[:, 1:].any(axis=1)
@@ -106,12 +108,14 @@ def row_gain(
     sizes, first_level, revenues, first_corner, shifts, weights = stencil
     # Unsigned indices spare the test for a negative one, which would stop vectorization.
     size, offset = np.uint64(values.shape[1]), np.uint64(start)
-    own = np.uint64(first_level[len(sizes) - 1])
+    last_level = np.uint64(first_level[len(sizes) - 1])
     earned = 0.0
     for item in range(len(sizes) - 1):
         earned += revenues[move, first_level[item] + place[item]]
     for level in range(size):
-        gains[move, offset + level] = earned + revenues[move, own + level] - values[row, level]
+        gains[move, offset + level] = (
+            earned + revenues[move, last_level + level] - values[row, level]
+        )
     for corner in range(first_corner[move], first_corner[move + 1]):
         source, weight = corner_row(place, sizes, shifts, corner), weights[corner]
         down = min(np.uint64(shifts[corner, len(sizes) - 1]), size)

@@ -40,7 +40,7 @@ class NetworkMenu(NamedTuple):
 
 def sells_one_unit(instance: Instance) -> bool:
     """Whether a period's demand is never more than one unit of one product."""
-    return all(each.demand.one_customer and each.demand.single_units for each in instance.phases)
+    return all(phase.demand.one_customer and phase.demand.single_units for phase in instance.phases)
 
 
 def _every_demand(instance: Instance) -> Floats:
@@ -48,14 +48,14 @@ def _every_demand(instance: Instance) -> Floats:
         return np.eye(instance.n_items)
     if not instance.family.has_at_most(MOST_LAWS // len(instance.phases)):
         raise TooLargeError
-    found = [np.zeros((1, instance.n_items))]
+    laws = [np.zeros((1, instance.n_items))]
     for phase in range(len(instance.phases)):
         for offer in instance.family.listed[::-1]:
             law, exact = capped_law(instance, phase, offer, OUTCOMES)
             if not exact:
                 raise TooLargeError
-            found.append(law[law[:, 0] > 0, 1 : 1 + instance.n_items])
-    demands = distinct_rows(np.concatenate(found))[0]
+            laws.append(law[law[:, 0] > 0, 1 : 1 + instance.n_items])
+    demands = distinct_rows(np.concatenate(laws))[0]
     return demands[demands.any(axis=1)]
 
 
@@ -87,7 +87,10 @@ class NetworkStates(ScoringStates):
         layers, steps = [instance.stock[None].copy()], []
         self.number_of(layers[0], add=True)
         for depth in range(instance.periods + 1):
-            known, served = len(self._numbers), [self._served(layers[-1], each) for each in demands]
+            known, served = (
+                len(self._numbers),
+                [self._served(layers[-1], demand) for demand in demands],
+            )
             left = np.concatenate([layers[-1][:0], *(stock for _, stock in served)])
             # What only the last period reaches is never left, so it needs no way on.
             after = self.number_of(left, add=depth < instance.periods)
@@ -129,10 +132,10 @@ class NetworkStates(ScoringStates):
         used = self.instance.stock - stock
         rows, place = distinct_rows((used / self.instance.uses.amounts.min()).round(6) + 0.0)
         keys, numbers = (row.tobytes() for row in rows), self._numbers
-        found = [
+        state_numbers = [
             numbers.setdefault(key, len(numbers)) if add else numbers.get(key, -1) for key in keys
         ]
-        return np.array(found, dtype=np.int64)[place]
+        return np.array(state_numbers, dtype=np.int64)[place]
 
     def holds(self, stock: Floats, period: int) -> bool:
         """Whether the season can have come to this stock by this period."""
@@ -142,15 +145,15 @@ class NetworkStates(ScoringStates):
 
     def _outcomes(self, phase: int, lottery: Lottery) -> Iterator[tuple[Floats, Move, Floats]]:
         """Each joint demand's chance in each state, its move, and the worths of its items."""
-        instance, found = self.instance, {}
+        instance, by_demand = self.instance, {}
         for offer, drawn in lottery.items():
             for pattern, states in zip(self._patterns, self._states_of, strict=True):
                 shown = tuple(product for product in offer if pattern[instance.item_of[product]])
                 for row in self._laws.get((phase, shown), self._law, phase, shown):
-                    if (key := row[1:].tobytes()) not in found:
-                        found[key] = np.zeros(len(self.stock)), *np.split(row[1:], 2)
-                    found[key][0][states] += drawn * row[0]
-        for chances, demand, worths in found.values():
+                    if (key := row[1:].tobytes()) not in by_demand:
+                        by_demand[key] = np.zeros(len(self.stock)), *np.split(row[1:], 2)
+                    by_demand[key][0][states] += drawn * row[0]
+        for chances, demand, worths in by_demand.values():
             move = self.moves[demand.tobytes()]
             yield chances, move, worths[move.items]
 
@@ -200,7 +203,7 @@ class NetworkStates(ScoringStates):
 
     def scores(self, mass: Floats, values: Floats, menu: NetworkMenu) -> Floats:
         ahead = (self.back(values, menu.phase, {offer: 1.0}) for offer in menu.offers)
-        return np.array([mass @ (each - values) for each in ahead])
+        return np.array([mass @ (earlier - values) for earlier in ahead])
 
     def operations(self, menu: NetworkMenu | None = None) -> float:
         """Roughly, in nanoseconds: of `scores`, or without a menu of one step."""

@@ -120,11 +120,14 @@ class ItemRecursion(ScoringStates):
         atoms, wide = self.period(phase, lottery)
         earlier = steps.back(values, atoms, self._layout)
         for kernel in wide:
-            later, own = values[self._spans[kernel.item]], earlier[self._spans[kernel.item]]
+            later, item_earlier = (
+                values[self._spans[kernel.item]],
+                earlier[self._spans[kernel.item]],
+            )
             low = max(kernels.flat_until(later) - kernel.reach - 2, 0)
             gains = kernel.gains(later, low, len(later))
-            own[low:] += gains
-            own[:low] += gains[0]
+            item_earlier[low:] += gains
+            item_earlier[:low] += gains[0]
         return earlier
 
     def scores(self, stocks: Stocks, values: Floats, menu: ItemMenu) -> Floats:
@@ -140,7 +143,7 @@ class ItemRecursion(ScoringStates):
         """`scores` for one offer, with no need of a menu."""
         atoms, wide = self._certain(phase, offer)
         gains = steps.expected_gains(stocks.mass, stocks.windows, values, atoms, self._layout)
-        return float(gains.sum()) + sum(self._expected(stocks, values, each) for each in wide)
+        return float(gains.sum()) + sum(self._expected(stocks, values, kernel) for kernel in wide)
 
     def _expected(self, stocks: Stocks, values: Floats, kernel: Kernel) -> float:
         span, (low, high) = self._spans[kernel.item], stocks.windows[kernel.item].tolist()
@@ -150,25 +153,27 @@ class ItemRecursion(ScoringStates):
 
     def gains_at(self, places: Floats, values: Floats, menu: ItemMenu) -> Floats:
         """What each of the menu's pieces would add, for each row of positions on the grid."""
-        found, places = np.empty((menu.weights.shape[1], len(places))), places.T.copy()
-        if not found.size:
-            return found.T
+        piece_gains, places = np.empty((menu.weights.shape[1], len(places))), places.T.copy()
+        if not piece_gains.size:
+            return piece_gains.T
         reach = np.array([places.min(axis=1), places.max(axis=1)], dtype=np.int64)
-        steps.gains_at(places, reach, values, menu.atoms, menu.ends, self._layout, found)
-        for row, kernel in zip(found[len(menu.ends) :], menu.kernels, strict=True):
-            own, later = places[kernel.item], values[self._spans[kernel.item]]
-            low, levels = int(own.min()), own.astype(np.int64)
-            gains = kernel.gains(later, low, min(int(own.max()) + 2, len(later)))
+        steps.gains_at(places, reach, values, menu.atoms, menu.ends, self._layout, piece_gains)
+        for row, kernel in zip(piece_gains[len(menu.ends) :], menu.kernels, strict=True):
+            item_places, later = places[kernel.item], values[self._spans[kernel.item]]
+            low, levels = int(item_places.min()), item_places.astype(np.int64)
+            gains = kernel.gains(later, low, min(int(item_places.max()) + 2, len(later)))
             here, below = gains[levels - low], gains.take(levels - low + 1, mode="clip")
-            row[:] = here + (own - levels) * (below - here)
-        return found.T
+            row[:] = here + (item_places - levels) * (below - here)
+        return piece_gains.T
 
     def menu(self, phase: int, offers: Sequence[Offer]) -> ItemMenu:
         return self._menu(offers, [self._certain(phase, offer) for offer in offers])
 
     def menu_supposing(self, offers: Sequence[Offer], demands: Sequence[Wide]) -> ItemMenu:
         """A menu in which each offer meets the given demand."""
-        return self._menu(offers, [self._known.get(each, self._of_wide, each) for each in demands])
+        return self._menu(
+            offers, [self._known.get(demand, self._of_wide, demand) for demand in demands]
+        )
 
     def _menu(self, offers: Sequence[Offer], periods: list[Period]) -> ItemMenu:
         atoms = np.concatenate([NO_ATOMS, *(period.atoms for period in periods)])
@@ -211,9 +216,9 @@ class ItemRecursion(ScoringStates):
             return None
         return ItemRecursion(instance, Grid(grid.falls, cells, grid.sizes.max()))
 
-    def doubt(self, phase: int, offer: Offer) -> float:
+    def error_bound(self, phase: int, offer: Offer) -> float:
         """The most by which a period's revenue may be off, even on an exact grid."""
-        return sum(kernel.doubt for kernel in self._certain(phase, offer).kernels)
+        return sum(kernel.error_bound for kernel in self._certain(phase, offer).kernels)
 
     def period(self, phase: int, lottery: Lottery) -> Period:
         """The demand on the grid when the offer is drawn from `lottery`."""
@@ -226,14 +231,17 @@ class ItemRecursion(ScoringStates):
 
     def _of_offer(self, phase: int, offer: Offer) -> Period:
         atoms, wide = item_laws(self.instance, phase, offer)
-        own = [self._tidied(atoms), *(self._known.get(each, self._of_wide, each) for each in wide)]
-        return _joined(own)
+        parts = [
+            self._tidied(atoms),
+            *(self._known.get(wide_law, self._of_wide, wide_law) for wide_law in wide),
+        ]
+        return _joined(parts)
 
     def _of_wide(self, wide: Wide) -> Period:
         if self.grid.sizes[wide.item] == 1:
             return Period(NO_ATOMS, ())
         kernel = kernels.of_parts(self.grid, *wide)
-        if self._are_few(len(kernel.paid), wide.item) and not kernel.doubt:
+        if self._are_few(len(kernel.paid), wide.item) and not kernel.error_bound:
             return Period(kernel.atoms(self.grid.steps[wide.item]), ())
         return Period(NO_ATOMS, (kernel,))
 
@@ -265,11 +273,11 @@ class ItemRecursion(ScoringStates):
         atoms = np.column_stack([atoms, sums_by(place, stacked[:, CHANCE])])
         mixed = []
         for item, weights in weighted.items():
-            own = atoms[:, ITEM] == item
+            of_item = atoms[:, ITEM] == item
             if (rest := 1 - sum(weights.values())) > 1e-14:
-                weights[kernels.of_atoms(self.grid, item, atoms[own] / [1, 1, 1, rest])] = rest
+                weights[kernels.of_atoms(self.grid, item, atoms[of_item] / [1, 1, 1, rest])] = rest
             mixed.append(kernels.mixture(self.grid, weights.items()))
-            atoms = atoms[~own]
+            atoms = atoms[~of_item]
         return _joined([self._tidied(atoms), Period(NO_ATOMS, tuple(mixed))])
 
 

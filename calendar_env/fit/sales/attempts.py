@@ -30,10 +30,10 @@ def _sheet(source: Any, wanted: Wanted, options: dict[str, Any]) -> tuple[Sheet,
         if error.role == "units" and not error.ambiguous:
             with contextlib.suppress(InputError):
                 counted = dataclasses.replace(wanted, units=ROWS)
-                found = read(partial(find_columns, wanted=counted))
-                dates = found.cells[[found.columns.roles["date"], *found.columns.by]]
+                sheet = read(partial(find_columns, wanted=counted))
+                dates = sheet.cells[[sheet.columns.roles["date"], *sheet.columns.by]]
                 if dates.value_counts().nunique() > 2:  # totals would come once for each date
-                    return found, counted
+                    return sheet, counted
         raise
 
 
@@ -42,11 +42,11 @@ def sensible_rows(source: Any, options: dict[str, Any]) -> tuple[Rows, Columns, 
     wanted = Wanted(**roles | {"shelf": options["rivals_by"]})
     notes: list[str] = []
     while True:
-        found, wanted = _sheet(source, wanted, options)
-        columns = found.columns
-        rows = parse_rows(found, options["decimal"], options["date_order"], options["discount_is"])
+        sheet, wanted = _sheet(source, wanted, options)
+        columns = sheet.columns
+        rows = parse_rows(sheet, options["decimal"], options["date_order"], options["discount_is"])
         timeline = find_timeline(rows, options["week_ends"])
-        if notes or options["duplicates"] or found.cells.index.max() >= ROW_STRIDE:
+        if notes or options["duplicates"] or sheet.cells.index.max() >= ROW_STRIDE:
             break
         totals = not (columns.counts_rows or are_till_lines(rows.table, timeline, None))
         whole = dataclasses.replace(columns, by=list(range(len(columns.header))))
@@ -61,7 +61,9 @@ def sensible_rows(source: Any, options: dict[str, Any]) -> tuple[Rows, Columns, 
     check_price(rows, columns)
     are_lines = columns.counts_rows or are_till_lines(rows.table, timeline, options["duplicates"])
     check_series(rows, are_lines, settled=bool(options["by"] or options["duplicates"]))
-    rows.notes += notes + ["each row was counted as one unit; see --units"] * columns.counts_rows
+    rows.notes += notes + (
+        ["each row was counted as one unit; see --units"] if columns.counts_rows else []
+    )
     return rows, columns, timeline
 
 

@@ -167,7 +167,7 @@ def _line_word(header: list[str], roles: dict[str, int]) -> str:
 
 def is_odd_price(name: str) -> bool:
     """Whether a column was taken for the price only because its name has that word in it."""
-    usual = any(re.fullmatch(each, _words(name)) for each in USUAL_NAMES["price"][:-1])
+    usual = any(re.fullmatch(usual_name, _words(name)) for usual_name in USUAL_NAMES["price"][:-1])
     return not usual and not all(re.fullmatch(PRICE_WORDS, word) for word in _words(name).split())
 
 
@@ -213,21 +213,23 @@ def find_columns(
     taken = {*named, *(place for role, place in roles.items() if role != "shelf")}
     candidates: dict[str, list[int]] = {}
     for role, patterns in USUAL_NAMES.items():
-        found = next(filter(None, (_matching(header, each, taken) for each in patterns)), [])
-        found = [] if role == "units" and counts_rows else found
+        matches = next(
+            filter(None, (_matching(header, pattern, taken) for pattern in patterns)), []
+        )
+        matches = [] if role == "units" and counts_rows else matches
         if role in ("revenue", "discount") and (word := _line_word(header, roles)):
-            found = _matching(
+            matches = _matching(
                 [
-                    _words(name).removeprefix(word) * _words(name).startswith(word)
+                    (_words(name).removeprefix(word) if _words(name).startswith(word) else "")
                     for name in header
                 ],
                 "|".join(patterns),
                 taken,
             )
-        candidates[role] = found
-        if role not in roles and len(found) == 1:
-            roles[role] = found[0]
-            taken.add(found[0])
+        candidates[role] = matches
+        if role not in roles and len(matches) == 1:
+            roles[role] = matches[0]
+            taken.add(matches[0])
     # "Sales" are units, unless another column is.
     bare = [place for place in _matching(header, "sales", set()) if place not in named]
     if "units" not in roles and not candidates["units"] and len(bare) == 1 and not counts_rows:

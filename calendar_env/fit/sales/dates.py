@@ -60,7 +60,9 @@ def parse_dates(
     cells, codes = date.cells, date.codes
     filled = max(1, sum(str(cell).strip() != "" for cell in cells))
     fiscal = any(
-        re.search(r"(?i)fisc|\bfy", f"{each.name} {each.cells[0]}") for each in (date, year) if each
+        re.search(r"(?i)fisc|\bfy", f"{column.name} {column.cells[0]}")
+        for column in (date, year)
+        if column
     )
     years, counts, words = zip(*map(_year_and_number, cells), strict=True)
     if 2 * np.isfinite(years).sum() > filled:
@@ -73,30 +75,35 @@ def parse_dates(
         readings = np.array([days_by_order(cell) for cell in cells], dtype=float).reshape(-1, 3)
         days = readings[:, ORDERS.index(order) if order else _order(date.name, cells, readings)]
         return Dates(np.where(serials > EXCEL_EPOCH + 20_000, serials, days)[codes], True)
-    typical, own = np.median(numbers), wholes[codes]
+    typical, row_numbers = np.median(numbers), wholes[codes]
     if numbering or (10_000 <= typical < 100_000 and _end_in_weeks(numbers)):
         long_years = tuple(np.unique(numbers[numbers % 100 == 53] // 100).astype(int).tolist())
         numbering = numbering or Numbering(long_years)
-        return Dates(7 * numbering.counts(own), False, (), numbering)
+        return Dates(7 * numbering.counts(row_numbers), False, (), numbering)
     if typical > 18_000_000:
         known = np.nan_to_num(wholes).clip(0, 1e9).astype(int).tolist()
         return Dates(
             np.take([day_number(n // 10_000, n // 100 % 100, n % 100) for n in known], codes), True
         )
     if typical > 180_000:
-        return _numbered(own // 100, own % 100, date.name, fiscal)
+        return _numbered(row_numbers // 100, row_numbers % 100, date.name, fiscal)
     if typical > 20_000:  # a spreadsheet's count of days
         return Dates(serials[codes], True)
     if year is not None and numbers.max() <= 53:
         unit = date.name if re.search(MONTH_WORDS, date.name) else "week"
-        return _numbered(np.take([*map(_year, year.cells)], year.codes), own, unit, fiscal)
+        return _numbered(np.take([*map(_year, year.cells)], year.codes), row_numbers, unit, fiscal)
     if _are_yyww(numbers):
-        return _numbered(own // 100 + np.where(own < 6900, 2000, 1900), own % 100, "week", fiscal)
+        return _numbered(
+            row_numbers // 100 + np.where(row_numbers < 6900, 2000, 1900),
+            row_numbers % 100,
+            "week",
+            fiscal,
+        )
     if re.search(MONTH_WORDS, date.name):
         raise InputError(
             f"{date.name}: months need their year, in this column or in one named year"
         )
-    return Dates(np.where(np.abs(own) <= 20_000, 7 * own, np.nan), False)
+    return Dates(np.where(np.abs(row_numbers) <= 20_000, 7 * row_numbers, np.nan), False)
 
 
 def _are_yyww(numbers: Floats) -> bool:
@@ -118,9 +125,9 @@ def _numbered(years: Floats, numbers: Floats, name: str, fiscal: bool) -> Dates:
         firsts = [
             day_number(year, month, 1) if year else math.nan for year, month in pairs.tolist()
         ]
-        return Dates(np.take(firsts, pair_of), True, (FISCAL.format("month"),) * fiscal)
+        return Dates(np.take(firsts, pair_of), True, ((FISCAL.format("month"),) if fiscal else ()))
     days, fiscal = week_endings(years, numbers, fiscal)
-    return Dates(days, True, (FISCAL.format("week"),) * fiscal)
+    return Dates(days, True, ((FISCAL.format("week"),) if fiscal else ()))
 
 
 def _coverage(days: Floats) -> float:

@@ -24,9 +24,9 @@ def _future_columns(cells: list[object], sales: Sales) -> Columns:
             f"has no column for any feature ({', '.join(sorted(names)) or 'there are none'})"
         )
     date = sales.layout.date if folded(sales.layout.date) in header else None
-    found = find_columns(cells, Wanted(date, by=by, features=features), needed=["date"])
-    roles = {role: place for role, place in found.roles.items() if role in ("date", "year")}
-    return Columns(found.header, roles, found.by, found.features)
+    columns = find_columns(cells, Wanted(date, by=by, features=features), needed=["date"])
+    roles = {role: place for role, place in columns.roles.items() if role in ("date", "year")}
+    return Columns(columns.header, roles, columns.by, columns.features)
 
 
 def read_future(source: PathLike | pd.DataFrame, sales: Sales) -> dict[str, pd.DataFrame]:
@@ -57,6 +57,9 @@ def read_future(source: PathLike | pd.DataFrame, sales: Sales) -> dict[str, pd.D
     )
     weeks = pd.Series(sales.layout.timeline.weeks(rows.table["day"]), rows.table.index)
     keys = rows.table["series"].astype(str).map(folded)
-    tables = {key: own.groupby(weeks).mean() for key, own in features.groupby(keys)}
+    tables = {
+        key: series_features.groupby(weeks).mean()
+        for key, series_features in features.groupby(keys)
+    }
     shared = features.iloc[:0] if sheet.columns.by else tables[ONLY_SERIES]
-    return {each.name: tables.get(folded(each.name), shared) for each in sales.histories}
+    return {history.name: tables.get(folded(history.name), shared) for history in sales.histories}

@@ -34,9 +34,9 @@ def settle_money(
         table["units"] = (table["revenue"] / table["price"].where(table["price"] > 0)).round(6)
         notes.append(f"units are {names['revenue']} over {names['price']}")
     if "cost" in table:
-        each = table["cost"] / table["units"].where(table["units"] > 0)
-        if _scatter(each, table) < _scatter(table["cost"], table):
-            table["cost"] = each
+        unit_costs = table["cost"] / table["units"].where(table["units"] > 0)
+        if _scatter(unit_costs, table) < _scatter(table["cost"], table):
+            table["cost"] = unit_costs
             notes.append(f"{names['cost']} was taken as the cost of the whole row")
 
 
@@ -57,11 +57,11 @@ def refuse_money_as_units(table: pd.DataFrame, units: Column) -> None:
         sales, prices = (
             table.loc[(table["units"] > 0) & (table["price"] > 0), ["units", "price"]].to_numpy().T
         )
-        own, others = (
-            np.abs(each - each.round()) < 1e-6
-            for each in (sales / prices, sales / np.roll(prices, 1))
+        by_own_price, others = (
+            np.abs(ratios - ratios.round()) < 1e-6
+            for ratios in (sales / prices, sales / np.roll(prices, 1))
         )
-        signed = len(own) >= 12 and own.all() and not others.all()
+        signed = len(by_own_price) >= 12 and by_own_price.all() and not others.all()
     if signed:
         raise InputError(
             f"{units.name!r} holds money, not units; name the units with --units, "

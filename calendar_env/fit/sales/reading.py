@@ -71,12 +71,12 @@ class Sales:
     def to_dataframe(self) -> pd.DataFrame:
         """The weeks whose demand is known: series, period, price, units and the features."""
         parts = [
-            pd.concat([each.labels.rename("period"), each.table, each.features], axis=1)[
-                ~each.sold_out
+            pd.concat([history.labels.rename("period"), history.table, history.features], axis=1)[
+                ~history.sold_out
             ]
-            for each in self.histories
+            for history in self.histories
         ]
-        names = [each.name for each in self.histories]
+        names = [history.name for history in self.histories]
         return (
             pd.concat(parts, keys=names, names=["series"])
             .reset_index("series")
@@ -138,7 +138,7 @@ def read_sales(
     ]:
         if value is not None:
             one_of(name, value, known)
-    by, features = ([each] if isinstance(each, str) else each for each in (by, features))
+    by, features = ([names] if isinstance(names, str) else names for names in (by, features))
     options = {
         **{"date": date, "price": price, "units": units, "revenue": revenue, "cost": cost},
         **{"by": by, "features": features, "stockout": stockout, "group": group},
@@ -232,7 +232,9 @@ def _as_sales(
     held = {folded(name): key_column(name) for name in map(columns.header.__getitem__, columns.by)}
     if options["rivals_by"]:
         held[folded(options["rivals_by"])] = "shelf"
-    labels = {key: dict(zip(names, first_rows[own], strict=True)) for key, own in held.items()}
+    labels = {
+        key: dict(zip(names, first_rows[column], strict=True)) for key, column in held.items()
+    }
     return Sales(tuple(histories), failed, tuple(notes), layout, labels)
 
 
@@ -244,9 +246,9 @@ def _by_group(
     for name, group in table[["series", "group"]].drop_duplicates().to_numpy():
         groups.setdefault(name, []).append(group or name)
     failed = failed | {
-        name: f"it is in several groups, such as {own[0]!r} and {own[1]!r}; see --by"
-        for name, own in groups.items()
-        if len(own) > 1
+        name: f"it is in several groups, such as {member_of[0]!r} and {member_of[1]!r}; see --by"
+        for name, member_of in groups.items()
+        if len(member_of) > 1
     }
     lost = {group: f"{name}: {why}" for name, why in failed.items() for group in groups[name]}
     members: dict[str, list[History]] = {}

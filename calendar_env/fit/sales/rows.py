@@ -83,7 +83,7 @@ def _joined(parts: Sequence[pd.Categorical], length: int) -> pd.Categorical:
     codes, combinations = pd.MultiIndex.from_arrays(parts).factorize()
     names: dict[str, None] = {}
     for combination in combinations:
-        name = " / ".join(each or "(blank)" for each in combination)
+        name = " / ".join(part or "(blank)" for part in combination)
         names[name if name not in names else f"{name} ({len(names)})"] = None
     return pd.Categorical.from_codes(codes, list(names))
 
@@ -118,21 +118,26 @@ def parse_rows(
                 raise
             numeric.remove(roles.pop(optional[place]))
             asides.append(f"no {optional[place]} was read from {fault}")
-    own = {role: Column(header[place], *distinct[place][::-1]) for role, place in roles.items()}
-    days, dated, notes, numbering = parse_dates(own["date"], own.get("year"), date_order, numbering)
-    if not own["date"].name and not dated:  # they may be the rows' numbers
+    by_role = {role: Column(header[place], *distinct[place][::-1]) for role, place in roles.items()}
+    days, dated, notes, numbering = parse_dates(
+        by_role["date"], by_role.get("year"), date_order, numbering
+    )
+    if not by_role["date"].name and not dated:  # they may be the rows' numbers
         raise InputError("no column looks like the date; give it a name, and that name as --date")
 
     table = pd.DataFrame({"day": days, "rest": sheet.cells[REST]}, index)
     if "receipt" in roles:
-        table["receipt"] = own["receipt"].codes
+        table["receipt"] = by_role["receipt"].codes
     table["series"] = _joined([_names(*distinct[place]) for place in columns.by], len(index))
     for role in roles.keys() & {"group", "shelf"}:
         table[role] = _names(*distinct[roles[role]])
     for place in columns.by:
         table[key_column(header[place])] = _names(*distinct[place])
     if columns.counts_rows:
-        table["units"], own["units"] = 1.0, Column("the count of rows", [], np.zeros(0, np.int64))
+        table["units"], by_role["units"] = (
+            1.0,
+            Column("the count of rows", [], np.zeros(0, np.int64)),
+        )
     for role in roles.keys() & NUMERIC_ROLES:
         table[role] = np.where(numbers[roles[role]] == UNREADABLE, np.nan, numbers[roles[role]])
     rows = Rows(
@@ -173,8 +178,10 @@ def parse_rows(
     if "on_hand" in roles:
         _mark_stockouts(rows, header[roles["on_hand"]])
     if "units" in columns.guessed:
-        refuse_money_as_units(rows.table, own["units"])
-    settle_money(rows.table, own, discount_is or ("total" if columns.by_line else None), rows.notes)
+        refuse_money_as_units(rows.table, by_role["units"])
+    settle_money(
+        rows.table, by_role, discount_is or ("total" if columns.by_line else None), rows.notes
+    )
     return rows
 
 

@@ -110,10 +110,10 @@ def weekly_histories(
     histories = []
     for series in rows["series"].unique().tolist():
         if names[series] not in faults:
-            own = places.get(series, [])
-            parts = sales.iloc[own], means.iloc[own], labels.iloc[own]
-            prices = charged.get(series, sales["price"].iloc[own]).value_counts()
-            extras = weeks["stockout"].iloc[own] > 0, prices, float(costs.get(series, 0))
+            week_rows = places.get(series, [])
+            parts = sales.iloc[week_rows], means.iloc[week_rows], labels.iloc[week_rows]
+            prices = charged.get(series, sales["price"].iloc[week_rows]).value_counts()
+            extras = weeks["stockout"].iloc[week_rows] > 0, prices, float(costs.get(series, 0))
             histories.append(History(names[series], *parts, tally.of(series, timeline), *extras))
     return histories, faults
 

@@ -23,17 +23,17 @@ SERIES = "series"
 
 def _measures(header: list[str]) -> dict[str, dict[str, int]]:
     """For each name that could be a brand's, the place of each of its measures."""
-    found: dict[str, dict[str, int]] = {}
+    by_brand: dict[str, dict[str, int]] = {}
     spelt: dict[str, str] = {}
     for place, name in enumerate(header):
         measure, brand = "units", name  # a bare name is its units, if it has a price
-        for own, words in MEASURES.items():
+        for candidate, words in MEASURES.items():
             if match := re.fullmatch(rf"(?i)(?:{words})(.+)|(.+?)(?:{words})", name):
-                measure, brand = own, match[1] or match[2]
+                measure, brand = candidate, match[1] or match[2]
                 break
         brand = re.sub(r"^[\W_]+|[\W_]+$", "", brand)
-        found.setdefault(spelt.setdefault(folded(brand), brand), {}).setdefault(measure, place)
-    return found
+        by_brand.setdefault(spelt.setdefault(folded(brand), brand), {}).setdefault(measure, place)
+    return by_brand
 
 
 def _by_brand(header: list[str]) -> dict[str, dict[str, int]]:
@@ -67,13 +67,13 @@ def every_column(cells: Sequence[object]) -> Columns:
 
 def lengthened(sheet: Sheet, wanted: Wanted) -> Sheet:
     header, brands = sheet.columns.header, _by_brand(sheet.columns.header)
-    taken = {place for own in brands.values() for place in own.values()}
+    taken = {place for brand in brands.values() for place in brand.values()}
     shared = [place for place in range(len(header)) if place not in taken]
-    measures = [name for name in MEASURES if any(name in own for own in brands.values())]
+    measures = [name for name in MEASURES if any(name in brand for brand in brands.values())]
     parts = []
-    for number, (brand, own) in enumerate(brands.items()):
+    for number, (brand, places) in enumerate(brands.items()):
         cells = [sheet.cells[place] for place in shared]
-        cells += [sheet.cells[own[name]] if name in own else "" for name in measures]
+        cells += [sheet.cells[places[name]] if name in places else "" for name in measures]
         part = pd.DataFrame(dict(enumerate([*cells, brand])), dtype=object)
         parts.append(part.set_axis(part.index + number * ROW_STRIDE))
     long = pd.concat(parts)

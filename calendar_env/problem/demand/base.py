@@ -300,10 +300,10 @@ class SeparableDemand(Demand):
     def _product_parts(
         self, offer: Bools, item_of: Ints, part: Callable[[int], Part]
     ) -> dict[int, list[Part]]:
-        found: dict[int, list[Part]] = {}
+        parts: dict[int, list[Part]] = {}
         for product in as_offer(offer & (self.means > 0)):
-            found.setdefault(int(item_of[product]), []).append(part(product))
-        return found
+            parts.setdefault(int(item_of[product]), []).append(part(product))
+        return parts
 
     def ratio_form(self) -> RatioForm:
         return RatioForm(self.means, np.zeros(len(self.means)), 1.0)

@@ -66,12 +66,14 @@ class ChoiceDemand(Demand):
     def _nesting(self) -> Nesting | None:
         present = [segment for segment in self.segments if segment.arrival > 0]
         nested = [len(segment.weights or ()) for segment in present if segment.nests]
-        return Nesting.of([each.nests or () for each in present], nested[0]) if nested else None
+        return (
+            Nesting.of([segment.nests or () for segment in present], nested[0]) if nested else None
+        )
 
     def check(self, family: OfferFamily) -> None:
         for index, segment in enumerate(self.segments):
             if segment.arrival > self.most_arrivals:
-                what = "a probability " * (self.most_arrivals == 1)
+                what = "a probability " if self.most_arrivals == 1 else ""
                 raise InputError(
                     f"segments[{index}].arrival: {what}must be at most {self.most_arrivals:g}, "
                     f"got {segment.arrival:.10g}"
@@ -155,7 +157,7 @@ class ChoiceDemand(Demand):
         shares = (segment.arrival / self.most_arrivals for segment in self.segments)
         arrivals, stopped = scaled_chances(shares, level, rivals=self.one_customer)
         pairs = zip(self.segments, arrivals, strict=True)
-        segments = tuple(altered(each, arrival=a * self.most_arrivals) for each, a in pairs)
+        segments = tuple(altered(segment, arrival=a * self.most_arrivals) for segment, a in pairs)
         return replace(self, segments=segments), stopped
 
     def repriced(self, change: Callable[[Floats], Floats]) -> Demand | None:
@@ -164,7 +166,7 @@ class ChoiceDemand(Demand):
         rows = change(np.array([segment.weights for segment in self.segments])).tolist()
         pairs = zip(self.segments, rows, strict=True)
         return replace(
-            self, segments=tuple(altered(each, weights=tuple(row)) for each, row in pairs)
+            self, segments=tuple(altered(segment, weights=tuple(row)) for segment, row in pairs)
         )
 
     def keeps_items_apart(self, item_of: Ints) -> bool:
@@ -250,14 +252,14 @@ class ShareDemand(ChoiceDemand):
         return independent_sum(buying, len(products), ITEM_OUTCOMES)
 
     def parts(self, offer: Bools, item_of: Ints, prices: Floats) -> dict[int, list[Part]] | None:
-        arrivals, found = self._arrays(len(offer)).arrival, defaultdict(list)
+        arrivals, by_item = self._arrays(len(offer)).arrival, defaultdict(list)
         if len(arrivals) <= FEW_SEGMENTS:
             return None
         for arrival, shares in zip(arrivals, self.choices(offer), strict=True):
             amounts, spent = sums_by(item_of, shares), sums_by(item_of, shares * prices)
             for item in np.flatnonzero(amounts).tolist():
-                found[item].append(coin(arrival, amounts[item], spent[item] / amounts[item]))
-        return found
+                by_item[item].append(coin(arrival, amounts[item], spent[item] / amounts[item]))
+        return by_item
 
     def moments(self, offers: Bools, item_of: Ints, caps: Floats) -> Moments:
         arrival = self._arrays(len(item_of)).arrival

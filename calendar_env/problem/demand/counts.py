@@ -129,11 +129,11 @@ def poisson_quantile(mean: float, chance: float) -> float:
     root, square = math.sqrt(mean), z * z
     inverse = 1 / root
     guess = mean + root * z + 1 / 3 + square * (1 / 6) - z * (2 + square) * (1 / 72) * inverse
-    doubt = (4 + square * (2 + square)) * (1 / 160) * inverse**2 + (
+    uncertainty = (4 + square * (2 + square)) * (1 / 160) * inverse**2 + (
         1e-6 if checked else 1e-7
     ) * root
-    count = max(np.floor(guess + doubt), 0.0)
-    if checked and (guess + doubt - count < 2 * doubt or square > 9 or count < 10):
+    count = max(np.floor(guess + uncertainty), 0.0)
+    if checked and (guess + uncertainty - count < 2 * uncertainty or square > 9 or count < 10):
         while count > 0 and _passes(count - 1, mean, chance):
             count -= 1
         while not _passes(count, mean, chance):

@@ -43,7 +43,7 @@ Spread = Annotated[Amount, Field(le=limits.SPREAD)]
 def _own_spreads(given: Any) -> float | tuple[float, ...] | None:
     if given is None or not np.iterable(given) or isinstance(given, str):
         return given if given is None else real_number("it", given, 0, limits.SPREAD)
-    return tuple(real_number("each", each, 0, limits.SPREAD) for each in given)
+    return tuple(real_number("each", spread, 0, limits.SPREAD) for spread in given)
 
 
 @compiled
@@ -108,7 +108,7 @@ class CrowdDemand(ChoiceDemand):
     def _spreads(self) -> Floats:
         """By item, or one for all."""
         given = self.spread if self.own_spread is None else self.own_spread
-        return np.array([_counted(each) for each in np.ravel(given).tolist()])
+        return np.array([_counted(spread) for spread in np.ravel(given).tolist()])
 
     def _spread_of(self, item: int) -> float:
         return float(self._spreads[item % len(self._spreads)])
@@ -136,7 +136,9 @@ class CrowdDemand(ChoiceDemand):
 
     def parts(self, offer: Bools, item_of: Ints, prices: Floats) -> dict[int, list[Part]]:
         # Given an item's total, each of its customers picks among its prices alike.
-        means, paid = (each[0].tolist() for each in self.item_rates(offer[None], item_of, prices))
+        means, paid = (
+            by_item[0].tolist() for by_item in self.item_rates(offer[None], item_of, prices)
+        )
         return {
             i: [Part(self.count(mean, i), paid[i])] for i, mean in enumerate(means) if mean > 1e-200
         }
@@ -146,13 +148,13 @@ class CrowdDemand(ChoiceDemand):
             return super().beside(offer, group_of)
         arrival, weights, no_purchase, ranked = tastes
         rates = np.zeros(len(offer))
-        for mean, own, base, ranks in zip(arrival, weights, no_purchase, ranked, strict=True):
-            held = sums_by(group_of, own * offer)
+        for mean, weight, base, ranks in zip(arrival, weights, no_purchase, ranked, strict=True):
+            held = sums_by(group_of, weight * offer)
             if ranks:
                 second, best = np.sort(np.append(held, 0))[-2:]
-                rates += mean * (own > np.where(held == best, second, best)[group_of])
+                rates += mean * (weight > np.where(held == best, second, best)[group_of])
             else:
-                rates += mean * share(own, base + held.sum() - held[group_of] + own)
+                rates += mean * share(weight, base + held.sum() - held[group_of] + weight)
         return rates
 
     def whole_unit_peaks(self, family: OfferFamily) -> Floats:
@@ -191,8 +193,8 @@ class CrowdDemand(ChoiceDemand):
         wanted, owners = np.flatnonzero(rates > 1e-200), self._owners(products)
         ends = [math.ceil(min(caps[j], self.count(rates[j], owners[j]).high)) for j in wanted]
         exact = math.prod(end + 1 for end in ends) <= budget
-        own = rates[wanted], ends, owners[wanted]
-        law = self._whole(*own) if exact else self._sliced(*own, budget)
+        law_key = rates[wanted], ends, owners[wanted]
+        law = self._whole(*law_key) if exact else self._sliced(*law_key, budget)
         quantities = np.zeros((len(law.probabilities), len(rates)))
         quantities[:, wanted] = law.quantities
         return Outcomes(law.probabilities, quantities), exact
@@ -215,8 +217,10 @@ class CrowdDemand(ChoiceDemand):
         """The joint law of counts that are cut at `ends`, with an axis for each."""
         table = np.ones(())
         for owner in np.unique(owners).tolist():
-            own = owners == owner
-            part = counts_together(rates[own], np.array(ends)[own].tolist(), self._spread_of(owner))
+            of_owner = owners == owner
+            part = counts_together(
+                rates[of_owner], np.array(ends)[of_owner].tolist(), self._spread_of(owner)
+            )
             table = np.multiply.outer(table, part)
         return table
 
@@ -238,10 +242,10 @@ class CrowdDemand(ChoiceDemand):
                 first, chances = Count(
                     rate * factor, 0 if shared else self._spread_of(owners[column])
                 ).taps(1, end)
-                own = Outcomes(
+                item_outcomes = Outcomes(
                     *sliced(chances, first + np.arange(len(chances), dtype=float), slices)
                 )
-                parts.append(in_column(own, column, len(rates)))
+                parts.append(in_column(item_outcomes, column, len(rates)))
             laws.append(independent_sum(parts, len(rates)))
         chances = np.concatenate([w * law[0] for w, law in zip(weights, laws, strict=True)])
         return Outcomes(chances, np.concatenate([law.quantities for law in laws]))

@@ -258,9 +258,9 @@ class DistributionDemand(SeparableDemand):
         return floats([distribution.mean for distribution in self.distributions])
 
     def _sum(self, products: Ints, columns: Ints, width: int, budget: int) -> Outcomes:
-        each = _outcomes_each(len(products), budget)
+        slices = _outcomes_each(len(products), budget)
         parts = (
-            in_column(self.distributions[product].discretized(each), column, width)
+            in_column(self.distributions[product].discretized(slices), column, width)
             for product, column in zip(products, columns, strict=True)
         )
         return independent_sum(parts, width)
@@ -272,8 +272,8 @@ class DistributionDemand(SeparableDemand):
         products = np.flatnonzero(offer).tolist()
         laws = [self.distributions[j].capped(caps[j], budget) for j in products]
         if math.prod(len(law.probabilities) for law, _ in laws) > budget:
-            each = max(1, int(budget ** (1 / len(products)) + 1e-9))
-            laws = [self.distributions[j].capped(caps[j], each) for j in products]
+            slices = max(1, int(budget ** (1 / len(products)) + 1e-9))
+            laws = [self.distributions[j].capped(caps[j], slices) for j in products]
         parts = (in_column(law, j, len(offer)) for (law, _), j in zip(laws, products, strict=True))
         return independent_sum(parts, len(offer)), all(exact for _, exact in laws)
 
@@ -294,10 +294,10 @@ class DistributionDemand(SeparableDemand):
 
     def packed(self, products: int) -> tuple[Draw, Floats]:
         """One row: where each product's table starts, and then the tables."""
-        own = [law.quantile_table for law in self.distributions]
-        return Draw.QUANTILES, np.concatenate([np.cumsum([len(own) + 1, *map(len, own)]), *own])[
-            None
-        ]
+        quantile_tables = [law.quantile_table for law in self.distributions]
+        return Draw.QUANTILES, np.concatenate(
+            [np.cumsum([len(quantile_tables) + 1, *map(len, quantile_tables)]), *quantile_tables]
+        )[None]
 
     def is_sliced(self, offer_size: int, budget: int) -> bool:
         return not all(law.fits(_outcomes_each(offer_size, budget)) for law in self.distributions)

@@ -21,17 +21,17 @@ def _shelves(crowds: list[CrowdDemand], ladders: list[Ints]) -> CrowdDemand:
     total, first, segments = sum(map(len, ladders)), 0, []
     spreads: list[float] = []
     for crowd, item_of in zip(crowds, ladders, strict=True):
-        for each in crowd.segments:
+        for segment in crowd.segments:
             after = total - first - len(item_of)
             moved = {
-                "weights": each.weights and (0.0,) * first + each.weights + (0.0,) * after,
-                "ranking": each.ranking and tuple(first + j for j in each.ranking),
-                "nests": each.nests
+                "weights": segment.weights and (0.0,) * first + segment.weights + (0.0,) * after,
+                "ranking": segment.ranking and tuple(first + j for j in segment.ranking),
+                "nests": segment.nests
                 and tuple(
-                    replace(n, products=tuple(first + j for j in n.products)) for n in each.nests
+                    replace(n, products=tuple(first + j for j in n.products)) for n in segment.nests
                 ),
             }
-            segments.append(altered(each, **moved))
+            segments.append(altered(segment, **moved))
         spreads += np.broadcast_to(crowd.own_spread or 0.0, item_of[-1] + 1).tolist()
         first += len(item_of)
     return CrowdDemand(tuple(segments), own_spread=spreads if any(spreads) else None)
@@ -41,14 +41,16 @@ def side_by_side(
     demands: list[Demand], ladders: list[Ints], phases: int, rng: np.random.Generator
 ) -> Demand:
     """`ladders` has, for each demand, the item of each of its products."""
-    crowds = [each for each in demands if isinstance(each, CrowdDemand) and not each.spread]
+    crowds = [demand for demand in demands if isinstance(demand, CrowdDemand) and not demand.spread]
     if len(crowds) == len(demands):
         return _shelves(crowds, ladders)
     scenarios = [
-        each for each in demands if isinstance(each, ScenarioDemand) and not each.probabilities
+        demand
+        for demand in demands
+        if isinstance(demand, ScenarioDemand) and not demand.probabilities
     ]
-    chances = [each.probabilities for each in demands if isinstance(each, IndependentDemand)]
-    laws = [each.distributions for each in demands if isinstance(each, DistributionDemand)]
+    chances = [demand.probabilities for demand in demands if isinstance(demand, IndependentDemand)]
+    laws = [demand.distributions for demand in demands if isinstance(demand, DistributionDemand)]
     if len(chances) == len(demands):
         return IndependentDemand(sum(chances, ()))
     if len(laws) == len(demands):
@@ -59,12 +61,12 @@ def side_by_side(
             "scenarios, crowds "
             "with no shared spread, independent, or distributions"
         )
-    rows = math.lcm(*(len(each.quantities) for each in scenarios))
-    cells = rows * phases * sum(len(each.quantities[0]) for each in scenarios)
+    rows = math.lcm(*(len(scenario.quantities) for scenario in scenarios))
+    cells = rows * phases * sum(len(scenario.quantities[0]) for scenario in scenarios)
     whole_number("the count of quantities in all scenarios", cells, 1, MOST_QUANTITIES)
     # Each series' rows are shuffled, so that a busy week for one is not a busy week for all.
-    own = [
-        np.array(each.quantities)[rng.permutation(rows) % len(each.quantities)]
-        for each in scenarios
+    parts = [
+        np.array(scenario.quantities)[rng.permutation(rows) % len(scenario.quantities)]
+        for scenario in scenarios
     ]
-    return ScenarioDemand.of(np.hstack(own))
+    return ScenarioDemand.of(np.hstack(parts))

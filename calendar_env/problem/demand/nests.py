@@ -52,13 +52,13 @@ class Nesting(NamedTuple):
     @classmethod
     def of(cls, by_segment: Sequence[Sequence[Nest]], products: int) -> "Nesting":
         shape = len(by_segment), 1 + max(map(len, by_segment))
-        found = cls(np.zeros((shape[0], products), np.int64), np.ones(shape), np.zeros(shape))
+        nesting = cls(np.zeros((shape[0], products), np.int64), np.ones(shape), np.zeros(shape))
         for segment, nests in enumerate(by_segment):
             for number, nest in enumerate(nests, start=1):
-                found.nest_of[segment, list(nest.products)] = number
-                found.dissimilarity[segment, number] = nest.dissimilarity
-                found.no_purchase[segment, number] = nest.no_purchase
-        return found
+                nesting.nest_of[segment, list(nest.products)] = number
+                nesting.dissimilarity[segment, number] = nest.dissimilarity
+                nesting.no_purchase[segment, number] = nest.no_purchase
+        return nesting
 
 
 @compiled

@@ -76,8 +76,8 @@ class TableDemand(Demand):
         rows, stopped = [], False
         for row in self.table:
             sales = [outcome for outcome in row.outcomes if any(outcome.quantities)]
-            chances, stop = scaled_chances((each.probability for each in sales), level, rivals=True)
-            outcomes = (Outcome(p, each.quantities) for p, each in zip(chances, sales, strict=True))
+            chances, stop = scaled_chances((sale.probability for sale in sales), level, rivals=True)
+            outcomes = (Outcome(p, sale.quantities) for p, sale in zip(chances, sales, strict=True))
             rows.append(TableRow(row.offer, tuple(outcomes)))
             stopped |= stop
         return TableDemand(tuple(rows)), stopped

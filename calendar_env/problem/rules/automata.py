@@ -78,7 +78,7 @@ def _machine(
 def _in_ranks(book: Rulebook) -> Rulebook:
     """The same rules, with each item's prices replaced by their ranks from 0."""
     limits, prices, locks, pasts = (
-        each.copy() for each in (book.limits, book.prices, book.locks, book.pasts)
+        table.copy() for table in (book.limits, book.prices, book.locks, book.pasts)
     )
     priced = [Past._fields.index("price"), Past._fields.index("ceiling")]
     for item, ladder in enumerate(book.prices):
@@ -184,11 +184,11 @@ class Automata:
     @cached_property
     def nearest(self) -> NDArray[np.int16]:
         """For each choice that may be wished for, the nearest that is open."""
-        found = np.empty(self.later.shape, np.int16)
-        for wish in range(found.shape[-1]):
+        choices = np.empty(self.later.shape, np.int16)
+        for wish in range(choices.shape[-1]):
             apart = self.distances[:, None, None, wish].astype(np.float32)
-            found[..., wish] = np.where(self.later != CLOSED, apart, np.inf).argmin(axis=-1)
-        return found
+            choices[..., wish] = np.where(self.later != CLOSED, apart, np.inf).argmin(axis=-1)
+        return choices
 
     @cached_property
     def lightest(self) -> NDArray[np.int16]:
@@ -200,15 +200,15 @@ class Automata:
     @cached_property
     def eases(self) -> Bools:
         """Whether after a choice the item's lightest choices never again take more room than it."""
-        found = np.ones(self.later.shape, dtype=bool)
+        eases = np.ones(self.later.shape, dtype=bool)
         loads = self.room.sum(axis=0)[self.examples]
         for kind, period in itertools.product(range(len(loads)), range(self.periods - 2, -1, -1)):
             following = self.later[kind, period]
             then = self.lightest[kind, period + 1][following]
-            found[kind, period] = found[kind, period + 1][following, then] & (
+            eases[kind, period] = eases[kind, period + 1][following, then] & (
                 loads[kind][then] <= loads[kind]
             )
-        return found & (len(self.book.covers) == 1)
+        return eases & (len(self.book.covers) == 1)
 
     @cached_property
     def features(self) -> NDArray[np.float32]:

@@ -119,23 +119,23 @@ def breaks_a_rule(book: Rulebook, item: int, path: Ints, starts: Ints) -> bool:
 
 
 @compiled
-def _note_breaks(book: Rulebook, choices: Ints, found: Ints) -> None:
+def _note_breaks(book: Rulebook, choices: Ints, first_breaks: Ints) -> None:
     for item, path in enumerate(choices):
         limits, past = book.limits[item], _past_of(book, item)
         for t, choice in enumerate(path):
             lock = book.locks[item, t] if book.locks.shape[1] else np.nan
             price, last = book.prices[item, choice], t == len(path) - 1
             past, broken = _advance(limits, past, book.played + t, 1, price, lock, last)
-            for rule in range(found.shape[1] if broken else 0):
-                if broken & 2**rule and found[item, rule] < 0:
-                    found[item, rule] = t
+            for rule in range(first_breaks.shape[1] if broken else 0):
+                if broken & 2**rule and first_breaks[item, rule] < 0:
+                    first_breaks[item, rule] = t
 
 
 def all_breaks(book: Rulebook, choices: Ints) -> Ints:
     """By item and rule, the first period in which it is broken, or -1."""
-    found = np.full((len(choices), len(NAMES)), -1)
-    _note_breaks(book, np.ascontiguousarray(choices), found)
-    return found
+    first_breaks = np.full((len(choices), len(NAMES)), -1)
+    _note_breaks(book, np.ascontiguousarray(choices), first_breaks)
+    return first_breaks
 
 
 def by_choice(instance: Instance, per_product: Any, off: Any, missing: Any) -> Any:
@@ -172,14 +172,14 @@ def rulebook(instance: Instance) -> Rulebook:
     limits = np.empty((instance.n_items, 8))
     locked = any(rules.locked for rules in every)
     locks = np.full((instance.n_items, instance.periods if locked else 0), np.nan)
-    for row, own, item, rules in zip(limits, locks, instance.items, every, strict=True):
+    for row, item_locks, item, rules in zip(limits, locks, instance.items, every, strict=True):
         given = [*(getattr(rules, name) for name in NAMES[:-1]), rules.regular_price]
         pairs = zip(given, (*UNLIMITED, max(item.prices)), strict=True)
         row[:] = [default if value is None else value for value, default in pairs]
         for lock in rules.locked or ():
             periods, price = np.array(lock.periods) - 1, OFF if lock.price is None else lock.price
-            agreed = np.isnan(own[periods]) | (own[periods] == price)
-            own[periods] = np.where(agreed, price, CONTRADICTED)
+            agreed = np.isnan(item_locks[periods]) | (item_locks[periods] == price)
+            item_locks[periods] = np.where(agreed, price, CONTRADICTED)
     offerable = np.where(family.covers.any(axis=0) & (family.largest > 0), instance.prices, np.nan)
     most = instance.rules.max_on_promotion if instance.rules else None
     book = Rulebook(

@@ -28,12 +28,12 @@ class BrokenRule:
 
 def broken_by(instance: Instance, book: Rulebook, choices: Ints) -> list[BrokenRule]:
     first = all_breaks(book, choices)
-    found = [(first[item, rule], item, NAMES[rule]) for item, rule in np.argwhere(first >= 0)]
+    breaks = [(first[item, rule], item, NAMES[rule]) for item, rule in np.argwhere(first >= 0)]
     excess = np.take_along_axis(book.promotions, choices, 1).cumsum(axis=0) > book.most_promoted
-    found += [(period, item, "max_on_promotion") for period, item in np.argwhere(excess.T)[:1]]
+    breaks += [(period, item, "max_on_promotion") for period, item in np.argwhere(excess.T)[:1]]
     return [
         BrokenRule(rule, instance.items[item].name, int(period) + book.played + 1)
-        for period, item, rule in sorted(found)
+        for period, item, rule in sorted(breaks)
     ]
 
 

@@ -68,17 +68,17 @@ def walk(
 
     def own_options(item: int, period: int, past: Any) -> list[tuple[int, Any]]:
         lock = float(book.locks[item, period]) if book.locks.shape[1] else np.nan
-        when, last, found = book.played + period, period == periods - 1, []
+        when, last, open_choices = book.played + period, period == periods - 1, []
         for choice in ladders[item]:
             later, broken = advance(limits[item], past, when, 1, prices[item][choice], lock, last)
             if not broken and (blocked is None or not blocked[period, choice]):
-                found.append((choice, later))
-        return found
+                open_choices.append((choice, later))
+        return open_choices
 
     def options(period: int, pasts: Any) -> Iterator[Any]:
         nonlocal steps
-        own = (own_options(item, period, past) for item, past in zip(items, pasts, strict=True))
-        for picked in itertools.product(*own):
+        by_item = (own_options(item, period, past) for item, past in zip(items, pasts, strict=True))
+        for picked in itertools.product(*by_item):
             if (steps := steps - len(items)) < 0:
                 raise UndecidedError
             choices, later = zip(*picked, strict=True)
@@ -160,7 +160,7 @@ def _refusal(instance: Instance, book: Rulebook, items: list[int]) -> InputError
             conflict.append(name)
     whose = f" for {instance.items[items[0]].name}" if len(items) == 1 else ""
     named = " and ".join(filter(None, [", ".join(conflict[:-1]), *conflict[-1:]]))
-    together = " together" * (len(conflict) > 1)
+    together = " together" if len(conflict) > 1 else ""
     return InputError(f"rules: no calendar can keep {named}{together}{whose}")
 
 
@@ -198,9 +198,9 @@ def some_choices(instance: Instance, book: Rulebook) -> Ints:
             if (path := _own_path(book, item, periods) if steady is None else steady[item]) is None:
                 raise _refusal(instance, book, [item])
             choices[item] = path
-    if _is_overfull(book, everyone) or (found := found_choices(book, choices)) is None:
+    if _is_overfull(book, everyone) or (solved := found_choices(book, choices)) is None:
         raise _refusal(instance, book, everyone)
-    return found
+    return solved
 
 
 def found_choices(book: Rulebook, choices: Ints) -> Ints | None:

@@ -59,8 +59,8 @@ class Foresight:
             locks=book.locks[:, period:].copy(),
             played=book.played + period,
         )
-        found = found_choices(rest, lightest.copy())
-        return none if found is None else found
+        ending = found_choices(rest, lightest.copy())
+        return none if ending is None else ending
 
     def ending_with(self, period: int, states: Ints, choices: Ints) -> Ints | None:
         """An ending that begins with these choices, or None if none is found."""
@@ -80,7 +80,8 @@ class Foresight:
         apart = apart + 1e7 * (np.arange(apart.shape[1]) != wishes[:, None])  # fewest items first
         open_ = automata.later[automata.kind_of, period, states] != CLOSED
         options = [
-            [c for c in np.argsort(row) if own[c]] for row, own in zip(apart, open_, strict=True)
+            [c for c in np.argsort(row) if is_open[c]]
+            for row, is_open in zip(apart, open_, strict=True)
         ]
 
         def distance(choices: Ints) -> float:
@@ -93,7 +94,7 @@ class Foresight:
         if math.prod(map(len, options)) <= FEW_OFFERS:
             every = sorted(map(np.array, itertools.product(*options)), key=distance)
             return next(ending for ending in map(tried, every) if ending is not None)
-        whole = tried(np.array([own[0] for own in options]))
+        whole = tried(np.array([option[0] for option in options]))
         return _item_by_item(options, safe, tried) if whole is None else whole
 
 
@@ -102,8 +103,8 @@ def _item_by_item(
 ) -> Ints:
     """Move one item at a time to a choice earlier in its `options`, while any can be."""
     for most in (1, 1, None):  # first wishes first, twice, as one may make room for another
-        for item, own in enumerate(options):
-            for choice in own[: own.index(best[item, 0])][:most]:
+        for item, option in enumerate(options):
+            for choice in option[: option.index(best[item, 0])][:most]:
                 choices = best[:, 0].copy()
                 choices[item] = choice
                 if (ending := tried(choices)) is not None:

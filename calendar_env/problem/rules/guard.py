@@ -120,15 +120,15 @@ def _post_together(
 @compiled
 def _with_features(seen: Any, features: Any, kinds: Ints, states: Ints) -> Any:
     before, width = seen.shape[1] - 1, features.shape[2]
-    found = np.empty((len(seen), before + len(kinds) * width + 1), np.float32)
+    extended = np.empty((len(seen), before + len(kinds) * width + 1), np.float32)
     for row in range(len(seen)):
         for column in range(before):
-            found[row, column] = seen[row, column]
+            extended[row, column] = seen[row, column]
         for item, kind in enumerate(kinds):
             for k in range(width):
-                found[row, before + item * width + k] = features[kind, states[row, item], k]
-        found[row, -1] = seen[row, before]
-    return found
+                extended[row, before + item * width + k] = features[kind, states[row, item], k]
+        extended[row, -1] = seen[row, before]
+    return extended
 
 
 @per_instance

@@ -50,8 +50,8 @@ class Rules:
 
     def over(self, shared: "Rules | None") -> "Rules":
         """These keys, and the shared ones where these say nothing."""
-        own = {key: value for key, value in vars(self).items() if value is not None}
-        return self if shared is None else dataclasses.replace(shared, **own)
+        stated = {key: value for key, value in vars(self).items() if value is not None}
+        return self if shared is None else dataclasses.replace(shared, **stated)
 
     @property
     def binding(self) -> list[str]:

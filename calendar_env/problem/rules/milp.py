@@ -59,16 +59,16 @@ class _Model:
             self.pyomo.rules.add(total <= float(most))
 
     def _choices_of(self, item: int) -> list[dict[int, Any]]:
-        book, found = self.book, []
+        book, by_period = self.book, []
         prices = book.prices[item]
         open_ = ~np.isnan(prices) & ((prices != OFF) | (book.limits[item, ALWAYS] == 0))
         for period in range(self.periods):
             lock = book.locks[item, period] if book.locks.shape[1] else np.nan
-            own = np.flatnonzero(open_ & (np.isnan(lock) | (prices == lock))).tolist()
-            found.append({choice: self.pyomo.binaries.add() for choice in own})
-            self.at_most(sum(found[-1].values()), 1)
-            self.at_most(-sum(found[-1].values()), -1)
-        return found
+            allowed = np.flatnonzero(open_ & (np.isnan(lock) | (prices == lock))).tolist()
+            by_period.append({choice: self.pyomo.binaries.add() for choice in allowed})
+            self.at_most(sum(by_period[-1].values()), 1)
+            self.at_most(-sum(by_period[-1].values()), -1)
+        return by_period
 
     def _taking(self, item: int, period: int, wanted: Any) -> Any:
         """Whether the item takes one of the choices that `wanted` flags."""
@@ -150,7 +150,10 @@ def milp_choices(book: Rulebook, periods: int) -> Verdict:
         return Verdict(impossible=status == highspy.HighsModelStatus.kInfeasible)
     values = highs.getSolution().col_value
     choices = [
-        [max(own, key=lambda choice: values[column_of[id(own[choice])]]) for own in periods_of]
+        [
+            max(variables, key=lambda choice: values[column_of[id(variables[choice])]])
+            for variables in periods_of
+        ]
         for periods_of in model.takes
     ]
     return Verdict(np.array(choices, dtype=np.int64))

@@ -1,4 +1,4 @@
-"""What a calendar earns on a sketch, and what a change to an item or two would add.
+"""What a calendar earns on a surrogate, and what a change to an item or two would add.
 
 Items meet only in each segment's total weight. Under dynamic substitution an item's weight counts
 in that total by its chance of being in stock.
@@ -11,7 +11,7 @@ import numpy as np
 
 from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.compiling import lean
-from policies.search.runs.sketch import (
+from policies.search.runs.surrogate import (
     ARRIVALS,
     LINEAR,
     MEAN,
@@ -19,7 +19,7 @@ from policies.search.runs.sketch import (
     SQUARE,
     VARIANCE,
     WEIGHTS,
-    Sketch,
+    Surrogate,
 )
 
 WIDEST, PER_DEVIATION = 6.0, 512
@@ -28,8 +28,8 @@ _DENSITY = np.exp(-_Z * _Z / 2) / math.sqrt(2 * math.pi)
 _ABOVE = np.array([math.erfc(z / math.sqrt(2)) / 2 for z in _Z])
 
 
-class Standing(NamedTuple):
-    """A calendar's figures on a sketch."""
+class Valuation(NamedTuple):
+    """A calendar's figures on a surrogate."""
 
     totals: Floats  # by stretch and segment: the weight on offer, and of buying nothing
     pulls: Floats  # the same: what all items' demand is worth at the margin, times the total
@@ -39,11 +39,11 @@ class Standing(NamedTuple):
     room: Floats  # to work in, by stretch
 
 
-def empty_standing(sketch: Sketch, items: int = 0) -> Standing:
-    items, stretches = items or len(sketch.stock), len(sketch.noise)
-    return Standing(
-        totals=np.zeros(sketch.segments.shape[:2]),
-        pulls=np.zeros(sketch.segments.shape[:2]),
+def empty_valuation(surrogate: Surrogate, items: int = 0) -> Valuation:
+    items, stretches = items or len(surrogate.stock), len(surrogate.noise)
+    return Valuation(
+        totals=np.zeros(surrogate.segments.shape[:2]),
+        pulls=np.zeros(surrogate.segments.shape[:2]),
         in_stock=np.ones((items, stretches)),
         margins=np.zeros((items, stretches)),
         revenues=np.zeros(items),
@@ -73,7 +73,7 @@ def expected_sales(
 
 @lean
 def earned(
-    sketch: Sketch,
+    surrogate: Surrogate,
     item: int,
     path: Ints,
     totals: Floats,
@@ -82,8 +82,18 @@ def earned(
     margins: Floats,
 ) -> float:
     """An item's revenue from the choices `path`. Its margins and chances of stock are written."""
-    demand, segments, noise, worths = sketch.demand, sketch.segments, sketch.noise, sketch.worths
-    stock, levels, counted, dynamic = sketch.stock, sketch.levels, sketch.counted, sketch.dynamic
+    demand, segments, noise, worths = (
+        surrogate.demand,
+        surrogate.segments,
+        surrogate.noise,
+        surrogate.worths,
+    )
+    stock, levels, counted, dynamic = (
+        surrogate.stock,
+        surrogate.levels,
+        surrogate.counted,
+        surrogate.dynamic,
+    )
     mean = 0.0
     variance = 0.0
     sold = 0.0
@@ -121,13 +131,15 @@ def earned(
 
 
 @lean
-def take_stock(sketch: Sketch, choices: Ints, standing: Standing) -> float:
-    """Work the standing out afresh, and return the revenue."""
-    demand, segments = sketch.demand, sketch.segments
-    totals, pulls, in_stock = standing.totals, standing.pulls, standing.in_stock
-    margins, revenues, new_in_stock = standing.margins, standing.revenues, standing.room
+def value_afresh(surrogate: Surrogate, choices: Ints, valuation: Valuation) -> float:
+    """Work the valuation out afresh, and return the revenue."""
+    demand, segments = surrogate.demand, surrogate.segments
+    totals, pulls, in_stock = valuation.totals, valuation.pulls, valuation.in_stock
+    margins, revenues, new_in_stock = valuation.margins, valuation.revenues, valuation.room
     items, stretches = choices.shape
-    for _ in range(3 if sketch.dynamic else 1):  # totals and chances of stock depend on each other
+    for _ in range(
+        3 if surrogate.dynamic else 1
+    ):  # totals and chances of stock depend on each other
         for t in range(stretches):
             for s in range(segments.shape[1]):
                 totals[t, s], pulls[t, s] = segments[t, s, NO_PURCHASE], 0.0
@@ -140,7 +152,7 @@ def take_stock(sketch: Sketch, choices: Ints, standing: Standing) -> float:
         for item in range(items):
             path = choices[item]
             revenues[item] = earned(
-                sketch, item, path, totals, in_stock, new_in_stock, margins[item]
+                surrogate, item, path, totals, in_stock, new_in_stock, margins[item]
             )
             for t in range(stretches):
                 for s in range(segments.shape[1]):
@@ -153,15 +165,20 @@ def take_stock(sketch: Sketch, choices: Ints, standing: Standing) -> float:
 
 @lean
 def gain(
-    sketch: Sketch, choices: Ints, standing: Standing, moved: Ints, paths: Ints, trial: Standing
+    surrogate: Surrogate,
+    choices: Ints,
+    valuation: Valuation,
+    moved: Ints,
+    paths: Ints,
+    trial: Valuation,
 ) -> float:
     """What giving the items `moved` these `paths` adds: exactly for them, linearly for the rest.
 
     `trial` gets the new totals and pulls, and a row for each of the moved items.
     """
-    demand, segments = sketch.demand, sketch.segments
-    totals, pulls = standing.totals, standing.pulls
-    in_stock, margins = standing.in_stock, standing.margins
+    demand, segments = surrogate.demand, surrogate.segments
+    totals, pulls = valuation.totals, valuation.pulls
+    in_stock, margins = valuation.in_stock, valuation.margins
     new_totals, new_pulls = trial.totals, trial.pulls
     new_in_stock, new_margins = trial.in_stock, trial.margins
     added = 0.0
@@ -179,16 +196,18 @@ def gain(
     for step in range(2 * len(moved)):
         k, new = step // 2, step % 2
         path, weights = (paths[k], new_totals) if new else (choices[moved[k]], totals)
-        revenue = earned(sketch, moved[k], path, weights, in_stock, new_in_stock[k], new_margins[k])
+        revenue = earned(
+            surrogate, moved[k], path, weights, in_stock, new_in_stock[k], new_margins[k]
+        )
         added += revenue if new else -revenue
     for t in range(len(totals)):
         for s in range(totals.shape[1]):
-            own = 0.0
+            moved_pull = 0.0
             for k, item in enumerate(moved):
                 weight = demand[item, t, paths[k, t], WEIGHTS + s]
                 new_totals[t, s] += weight * (new_in_stock[k, t] - in_stock[item, t])
-                own += segments[t, s, ARRIVALS] * weight * new_margins[k, t]
+                moved_pull += segments[t, s, ARRIVALS] * weight * new_margins[k, t]
             if new_totals[t, s] != totals[t, s]:
                 added += new_pulls[t, s] * (1 / new_totals[t, s] - 1 / totals[t, s])
-            new_pulls[t, s] += own
+            new_pulls[t, s] += moved_pull
     return added

@@ -19,8 +19,8 @@ class Wanted(NamedTuple):
 
     def usable_margins(self) -> Floats:
         """For substitutable demand, where a product with no margin never helps."""
-        own = self.margins if self.available is None else self.margins * self.available
-        return np.array(own, float, order="C")
+        margins = self.margins if self.available is None else self.margins * self.available
+        return np.array(margins, float, order="C")
 
 
 def best_by_listing(masks: Bools, means: Floats, wanted: Wanted) -> Bools:

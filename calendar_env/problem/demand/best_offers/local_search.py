@@ -107,7 +107,7 @@ def improve_offers(
     offers: Bools, margins: Floats, tastes: Tastes, group_of: Ints, largest: int, covers: Bools
 ) -> Bools:
     """Climb from each row of `offers`, in place, under that row's margins."""
-    trial, found = np.empty((2, len(group_of)), dtype=np.bool_)
+    trial, best_offer = np.empty((2, len(group_of)), dtype=np.bool_)
     usable = np.empty(len(group_of))
     for row in range(len(offers)):
         best = -1.0
@@ -117,7 +117,7 @@ def improve_offers(
                 trial[product] = offers[row, product] and usable[product] > 0
             value = _climb(trial, usable, tastes, group_of, largest)
             if value > best:
-                best, trial, found = value, found, trial
+                best, trial, best_offer = value, best_offer, trial
         for product in range(len(usable)):
-            offers[row, product] = found[product]
+            offers[row, product] = best_offer[product]
     return offers

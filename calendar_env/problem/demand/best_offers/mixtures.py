@@ -19,12 +19,14 @@ def good_offers(tastes: Tastes, family: OfferFamily, wanted: Wanted) -> Bools:
         starts.append(for_average_segment(margins, tastes, *shape))
     if wanted.thorough:
         starts += other_starts(margins, tastes, *shape)
-    found = np.array([improve_offers(each, margins, tastes, *shape) for each in starts])
-    if len(found) == 1:
-        return found[0]
+    candidates = np.array([improve_offers(start, margins, tastes, *shape) for start in starts])
+    if len(candidates) == 1:
+        return candidates[0]
     rows = np.arange(len(margins))
-    means = np.array([demanded_by(tastes, each, rows, tastes.arrival[None]) for each in found])
-    return found[first_best((means * margins).sum(axis=2).T), rows]
+    means = np.array(
+        [demanded_by(tastes, offers, rows, tastes.arrival[None]) for offers in candidates]
+    )
+    return candidates[first_best((means * margins).sum(axis=2).T), rows]
 
 
 def segment_bound(tastes: Tastes, family: OfferFamily, margins: Floats) -> float:
@@ -52,10 +54,13 @@ def best_for_each(tastes: Tastes, family: OfferFamily, wanted: Wanted) -> Bools:
     margins, union = wanted.usable_margins(), family.covers.any(axis=0)
     offers = np.zeros(margins.shape, dtype=bool)
     for weights, no_purchase in zip(tastes.weights, tastes.no_purchase, strict=True):
-        if (own := np.flatnonzero((weights > 0) & union)).size:
-            groups = np.unique(family.group_of[own], return_inverse=True)[1]
-            form, anything = (weights[own], weights[own], no_purchase), np.ones((1, len(own)), bool)
-            offers[:, own] = best_by_ratio(
-                margins[:, own].copy(), *form, groups, len(own), anything
+        if (products := np.flatnonzero((weights > 0) & union)).size:
+            groups = np.unique(family.group_of[products], return_inverse=True)[1]
+            form, anything = (
+                (weights[products], weights[products], no_purchase),
+                np.ones((1, len(products)), bool),
+            )
+            offers[:, products] = best_by_ratio(
+                margins[:, products].copy(), *form, groups, len(products), anything
             )
     return offers

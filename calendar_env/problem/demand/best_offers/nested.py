@@ -145,7 +145,7 @@ def good_nested_offers(
         weights=np.where(tastes.ranked[:, None], as_logit, tastes.weights),
         no_purchase=tastes.no_purchase + tastes.ranked,
     )
-    margins, found = np.array(wanted.margins, float, order="C"), []
+    margins, candidates = np.array(wanted.margins, float, order="C"), []
     nothing = np.zeros(margins.shape, dtype=bool)
     starts = [] if wanted.start is None else [(nothing | wanted.start, False)]
     if wanted.thorough or not starts:
@@ -153,22 +153,26 @@ def good_nested_offers(
     for cover, (start, by_nest) in itertools.product(family.covers, starts):
         usable = nothing | cover & (True if wanted.available is None else wanted.available)
         shape = family.group_of.copy(), family.largest
-        found.append(_search(logits, nesting, *shape, margins, usable, start, by_nest))
-    means = np.array([tastes.arrival @ nested_choices(tastes, nesting, each) for each in found])
-    return np.array(found)[first_best((means * margins).sum(axis=2).T), np.arange(len(margins))]
+        candidates.append(_search(logits, nesting, *shape, margins, usable, start, by_nest))
+    means = np.array(
+        [tastes.arrival @ nested_choices(tastes, nesting, offers) for offers in candidates]
+    )
+    return np.array(candidates)[
+        first_best((means * margins).sum(axis=2).T), np.arange(len(margins))
+    ]
 
 
 def _steps(weights: Floats, margins: Floats, group_of: Ints) -> tuple[Floats, Floats]:
     """The most that a nest can earn for its weight, were products divisible: widths and slopes."""
     steps = []
     for group in np.unique(group_of):
-        own = weights[group_of == group]
-        earned, weight, value = own * margins[group_of == group], 0.0, 0.0
-        while (heavier := np.flatnonzero(own > weight)).size:
-            slopes = (earned[heavier] - value) / (own[heavier] - weight)
+        group_weights = weights[group_of == group]
+        earned, weight, value = group_weights * margins[group_of == group], 0.0, 0.0
+        while (heavier := np.flatnonzero(group_weights > weight)).size:
+            slopes = (earned[heavier] - value) / (group_weights[heavier] - weight)
             corner = heavier[slopes.argmax()]
-            steps.append((own[corner] - weight, slopes.max()))
-            weight, value = own[corner], earned[corner]
+            steps.append((group_weights[corner] - weight, slopes.max()))
+            weight, value = group_weights[corner], earned[corner]
     widths, slopes = np.array(sorted(steps, key=lambda step: -step[1])).reshape(-1, 2).T
     return widths, slopes
 
@@ -191,8 +195,8 @@ def nested_bound(tastes: Tastes, nesting: Nesting, family: OfferFamily, margins:
         low, high = 0.0, margins[weights > 0].max(initial=0)
         nests = []
         for nest, power in enumerate(nesting.dissimilarity[s]):
-            own = (nesting.nest_of[s] == nest) & (weights > 0)
-            widths, slopes = _steps(weights[own], margins[own], family.group_of[own])
+            in_nest = (nesting.nest_of[s] == nest) & (weights > 0)
+            widths, slopes = _steps(weights[in_nest], margins[in_nest], family.group_of[in_nest])
             nests.append(partial(_surplus, widths, slopes, power, nesting.no_purchase[s, nest]))
         for _ in range(0 if tastes.ranked[s] else 45):
             target = (low + high) / 2

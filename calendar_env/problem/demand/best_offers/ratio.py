@@ -41,9 +41,9 @@ def best_by_ratio(
                 for product in range(len(group_of)):
                     group = group_of[product]
                     earned = rates[product] * margins[row, product] * (1 - TIE)
-                    own = earned - value * weights[product]
-                    if own > surplus[group] * (1 + TIE) and covers[cover, product]:
-                        surplus[group], leader[group] = own, product
+                    margin = earned - value * weights[product]
+                    if margin > surplus[group] * (1 + TIE) and covers[cover, product]:
+                        surplus[group], leader[group] = margin, product
                 _keep_largest(surplus, largest)
                 top, bottom = 0.0, base
                 for group in range(len(surplus)):

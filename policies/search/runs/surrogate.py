@@ -1,7 +1,7 @@
-"""A sketch of an instance, on which a calendar is valued in a microsecond or so.
+"""A surrogate of an instance, on which a calendar is valued in a microsecond or so.
 
 An item's demand so far is known by its mean and variance alone. That is close at volume and rough
-for a few units, so the sketch only ever proposes calendars. The judge chooses among them.
+for a few units, so the surrogate only ever proposes calendars. The valuer chooses among them.
 """
 
 from collections.abc import Sequence
@@ -17,14 +17,14 @@ from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.rules.book import EVERY, Rulebook, by_choice, choice_numbers
 from calendar_env.support.arrays import Floats, Ints, share
 
-MEAN, VARIANCE, WEIGHTS = range(3)  # along the last axis of `Sketch.demand`
-ARRIVALS, NO_PURCHASE = range(2)  # of `Sketch.segments`
-LINEAR, SQUARE = range(2)  # of `Sketch.noise`
-ITEM, CHOICE = range(2)  # of `Sketch.rankings`
+MEAN, VARIANCE, WEIGHTS = range(3)  # along the last axis of `Surrogate.demand`
+ARRIVALS, NO_PURCHASE = range(2)  # of `Surrogate.segments`
+LINEAR, SQUARE = range(2)  # of `Surrogate.noise`
+ITEM, CHOICE = range(2)  # of `Surrogate.rankings`
 EVEN_STRETCHES = 200  # a longer season is first planned in about this many
 
 
-class Sketch(NamedTuple):
+class Surrogate(NamedTuple):
     """A stretch is some periods of one phase, in which no offer changes."""
 
     demand: Floats  # by item, stretch and choice: a mean and variance of its own, then weights
@@ -65,12 +65,12 @@ def _moments_alone(instance: Instance, demand: Demand) -> Floats:
     """Each product's mean and variance when no rival is offered."""
     family = instance.family
     offers = family.rungs if demand.keeps_items_apart(instance.item_of) else family.singles
-    found, masks = np.zeros((2, instance.n_products)), family.masks(offers)
+    moments_alone, masks = np.zeros((2, instance.n_products)), family.masks(offers)
     if offers:
         rows, products = masks.nonzero()
         moments = np.array(demand.moments(masks, instance.item_of, instance.stock))
-        found[:, products] = moments[:, rows, instance.item_of[products]]
-    return found
+        moments_alone[:, products] = moments[:, rows, instance.item_of[products]]
+    return moments_alone
 
 
 def _as_one_logit(instance: Instance, demand: Demand, alone: Floats) -> Tastes | None:
@@ -100,22 +100,22 @@ def _noise(demand: Demand, alone: Floats, items: int) -> tuple[float, float]:
 
 
 @per_instance
-def _by_phase(instance: Instance) -> Sketch:
-    """A sketch with a stretch of one period for each phase."""
+def _by_phase(instance: Instance) -> Surrogate:
+    """A surrogate with a stretch of one period for each phase."""
     products, phases = instance.n_products, len(instance.phases)
-    own, noise = np.zeros((phases, WEIGHTS, products)), np.zeros((phases, 2))
+    moments, noise = np.zeros((phases, WEIGHTS, products)), np.zeros((phases, 2))
     choosers: dict[int, Tastes] = {}
     for number, phase in enumerate(instance.phases):
         demand = phase.demand
         tastes = demand.tastes(products)
         counted = tastes is not None and (demand.crowded or demand.single_units)
-        alone = own[number] if counted else _moments_alone(instance, demand)
+        alone = moments[number] if counted else _moments_alone(instance, demand)
         if tastes := tastes or _as_one_logit(instance, demand, alone[MEAN]):
             choosers[number], noise[number] = tastes, _noise(demand, alone, instance.n_items)
         else:
-            own[number] = alone
-    logits = max((int((~each.ranked).sum()) for each in choosers.values()), default=0)
-    ranked = max((int(each.ranked.sum()) for each in choosers.values()), default=0)
+            moments[number] = alone
+    logits = max((int((~chooser.ranked).sum()) for chooser in choosers.values()), default=0)
+    ranked = max((int(chooser.ranked.sum()) for chooser in choosers.values()), default=0)
     weights, segments = (
         np.zeros((phases, logits, products)),
         np.tile([0.0, 1.0], (phases, logits, 1)),
@@ -135,8 +135,8 @@ def _by_phase(instance: Instance) -> Sketch:
             ]
             rankers[number, row] = tastes.arrival[segment]
             rankings[number, row, : len(liked)] = places[liked]
-    by_item = by_choice(instance, np.concatenate([own, weights], axis=1), 0, 0)
-    return Sketch(
+    by_item = by_choice(instance, np.concatenate([moments, weights], axis=1), 0, 0)
+    return Surrogate(
         demand=np.ascontiguousarray(by_item.transpose(2, 0, 3, 1)),
         segments=segments,
         noise=noise,
@@ -145,12 +145,14 @@ def _by_phase(instance: Instance) -> Sketch:
         worths=by_choice(instance, instance.worths, 0, 0),
         stock=instance.stock,
         levels=np.ones(1),
-        counted=all(each.demand.single_units or each.demand.crowded for each in instance.phases),
+        counted=all(phase.demand.single_units or phase.demand.crowded for phase in instance.phases),
         dynamic=not instance.separates,
     )
 
 
-def sketch_of(instance: Instance, starts: Ints, stock: Floats, levels: Sequence[float]) -> Sketch:
+def surrogate_of(
+    instance: Instance, starts: Ints, stock: Floats, levels: Sequence[float]
+) -> Surrogate:
     unit, lengths = _by_phase(instance), np.diff(starts)
     phases = np.array(instance.phase_of)[starts[:-1]]
     demand, segments, noise = unit.demand.take(phases, 1), unit.segments[phases], unit.noise[phases]

@@ -11,24 +11,24 @@ from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.book import Rulebook, as_choices
 from calendar_env.problem.rules.feasibility import keeps
 from policies.lp.solution import solve_lp
-from policies.search.judge import Judge
+from policies.search.valuer import CalendarValuer
 
 
 @dataclass
-class Brief:
+class SearchContext:
     """One request for a calendar, and what has been proposed for it so far.
 
     Attributes:
-        instance: With its rules. The judge has the same one without them.
+        instance: With its rules. The valuer has the same one without them.
         in_hand: A calendar that keeps the rules, if one is known.
         unruled: Gives the answer to the same request without the rules, if that is worth a try.
         hurried: The request is one of many, as a review in each episode is.
         proposals: Each calendar, with the name of the search that first proposed it.
-        sketch_is_poor: The sketch missed the judge's values. None until it has been checked.
+        surrogate_is_poor: The surrogate missed the valuer's values. None until it has been checked.
     """
 
     instance: Instance
-    judge: Judge
+    valuer: CalendarValuer
     book: Rulebook
     effort: float
     seed: int
@@ -36,7 +36,7 @@ class Brief:
     unruled: Callable[[], Calendar] | None = None
     hurried: bool = False
     proposals: dict[Calendar, str] = field(default_factory=dict)
-    sketch_is_poor: bool | None = None
+    surrogate_is_poor: bool | None = None
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -49,20 +49,20 @@ class Brief:
     @property
     def plain(self) -> bool:
         """The paper's problem: no rules, and a forecast that is taken to be right."""
-        return not self.instance.has_rules and not self.judge.hedges
+        return not self.instance.has_rules and not self.valuer.hedges
 
     @property
     def start(self) -> Calendar:
         """Where a local search begins."""
         if self.in_hand is not None:
             return self.in_hand
-        lotteries = solve_lp(self.judge.instance).lotteries
-        likeliest = [max(each, key=each.__getitem__) for each in lotteries]
+        lotteries = solve_lp(self.valuer.instance).lotteries
+        likeliest = [max(lottery, key=lottery.__getitem__) for lottery in lotteries]
         return tuple(likeliest[phase] for phase in self.instance.phase_of)
 
     @property
     def leader(self) -> Calendar:
-        return self.judge.best(self.proposals)
+        return self.valuer.best(self.proposals)
 
     def keeps_rules(self, calendar: Calendar) -> bool:
         return not self.instance.has_rules or keeps(self.book, as_choices(self.instance, calendar))

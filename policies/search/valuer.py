@@ -23,7 +23,7 @@ EXACT_CELLS = 400  # items times periods times levels
 REVIEW_CELLS = 40_000  # the same, times episodes
 
 
-class Judge:
+class CalendarValuer:
     """`revenue` has the last word. The recursions are quicker, but may be on a grid."""
 
     samples = 64
@@ -40,7 +40,9 @@ class Judge:
 
     def revenue(self, calendar: Calendar) -> float:
         if calendar not in self._known:
-            self._known[calendar] = float(np.mean([each(calendar) for each in self._measures]))
+            self._known[calendar] = float(
+                np.mean([measure(calendar) for measure in self._measures])
+            )
         return self._known[calendar]
 
     def roughly(self, calendar: Calendar) -> float:
@@ -75,7 +77,7 @@ class Judge:
         distinct = list(dict.fromkeys(calendars))
         if len(distinct) == 1:
             return distinct[0]
-        return ranked((self.revenue(each), each) for each in distinct)[0][1]
+        return ranked((self.revenue(calendar), calendar) for calendar in distinct)[0][1]
 
     @cached_property
     def _recursions(self) -> list[Any]:
@@ -92,12 +94,17 @@ class Judge:
 
     def back(self, values: list[Floats], period: int, offer: Offer) -> list[Floats]:
         pairs = zip(self._recursions, values, strict=True)
-        return [each.back(own, each.instance.phase_of[period], {offer: 1.0}) for each, own in pairs]
+        return [
+            recursion.back(later, recursion.instance.phase_of[period], {offer: 1.0})
+            for recursion, later in pairs
+        ]
 
     def at_full_stock(self, values: list[Floats]) -> Floats:
         """In worths: by item, or under dynamic substitution in total."""
         pairs = zip(self._recursions, values, strict=True)
-        return np.asarray(sum(each.at_full_stock(own) for each, own in pairs)) / len(values)
+        return np.asarray(
+            sum(recursion.at_full_stock(truth_values) for recursion, truth_values in pairs)
+        ) / len(values)
 
     def quickly(self, calendar: Calendar) -> Floats:
         values = self.final()
@@ -106,7 +113,7 @@ class Judge:
         return self.at_full_stock(values)
 
 
-class ReviewJudge(Judge):
+class ReviewValuer(CalendarValuer):
     """For one episode's stock and belief. Nothing could be reused, so it samples.
 
     The first calendar, which is the one in hand, gives way only to a gain beyond the noise.
@@ -129,6 +136,6 @@ class ReviewJudge(Judge):
         held = self._sample(certain(in_hand))
         gains = [self._sample(certain(other)) - held for other in others]
         # The more that are tried, the likelier it is that one is lucky.
-        doubt = 1.5 if len(others) == 1 else 2.5
-        proved = np.array([each.mean() - doubt * standard_error(each) for each in gains])
+        standard_errors = 1.5 if len(others) == 1 else 2.5
+        proved = np.array([gain.mean() - standard_errors * standard_error(gain) for gain in gains])
         return others[proved.argmax()] if proved.max() > GAIN * abs(held.mean()) else in_hand

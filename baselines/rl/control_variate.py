@@ -12,7 +12,7 @@ from calendar_env.support.streams import truth_numbers
 from policies.lp.solution import bid_margins
 
 
-class Luck:
+class ControlVariate:
     """The calendar's demand less its mean, at the LP's margins. Whatever is done, its mean is 0.
 
     The calendar's revenue itself would not do as a baseline. It depends on the calendar's stock,
@@ -29,7 +29,7 @@ class Luck:
             instance.by_item(offers * margins),
             counts := instance.by_item(offers.astype(np.float64)),
         )
-        self._means = np.array([_mean_demand(each, offers) for each in truths or [instance]])
+        self._means = np.array([_mean_demand(truth, offers) for truth in truths or [instance]])
         # Nor does it matter what the calendar earns at mean demand, which would swamp the critic.
         sold = np.diff(
             np.minimum(self._means.cumsum(axis=1), instance.most_sales), axis=1, prepend=0
@@ -44,19 +44,19 @@ class Luck:
 
     def over(self, periods: int, in_stock: Bools) -> Floats:
         """In the next periods, and only of the items that each episode still has."""
-        market, luck = self._market, np.zeros(len(in_stock))
+        market, total = self._market, np.zeros(len(in_stock))
         for period in range(market.period, min(market.period + periods, len(self._offers))):
             market.stock[:] = self._instance.stock
-            offer, rows = self._offers[period : period + 1], np.zeros(len(luck), np.int64)
+            offer, rows = self._offers[period : period + 1], np.zeros(len(total), np.int64)
             ledger = market.step(offer, rows).ledger
             surprise = ledger[SALES] + ledger[LOST_DEMAND] - self._means[self._truth_of, period]
-            luck += (surprise * in_stock) @ self._margins[period] + self._usual[
+            total += (surprise * in_stock) @ self._margins[period] + self._usual[
                 self._truth_of, period
             ]
-        return luck
+        return total
 
 
 def _mean_demand(instance: Instance, offers: Bools) -> Floats:
     parts = np.split(offers, np.cumsum([phase.periods for phase in instance.phases])[:-1])
     pairs = zip(instance.phases, parts, strict=True)
-    return instance.by_item(np.concatenate([phase.demand.mean(own) for phase, own in pairs]))
+    return instance.by_item(np.concatenate([phase.demand.mean(offers) for phase, offers in pairs]))
