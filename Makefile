@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: demo docs test
+.PHONY: coverage demo docs lint test test-slow
 
 demo: .venv/.core
 	$(BIN)/calendar-env demo
@@ -9,13 +10,20 @@ demo: .venv/.core
 docs: .venv/.docs
 	$(BIN)/mkdocs build --strict
 
-test: .venv/.everything
+lint: .venv/.everything
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
-	$(BIN)/mkdocs build --strict
-	$(BIN)/pytest -q -n 2 --dist worksteal
+
+test: lint
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.everything docs
+	$(PYTEST) -m slow
+
+coverage: .venv/.everything
+	$(PYTEST) -m "not slow" --cov
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -13,7 +13,7 @@ from calendar_env.evaluation.sampling import standard_error
 from calendar_env.files.loading import load_members, unseen_members
 from calendar_env.scenarios import paper_names
 from calendar_zoo import benchmark, train_seeds
-from calendar_zoo.benchmarks.pairing import Doubt, margin_of
+from calendar_zoo.benchmarks.pairing import ErrorPart, margin_of
 
 STOCKS = "markdown:stock=40..300"
 
@@ -68,7 +68,7 @@ def one_row(label: str, out: Path, arguments: Any) -> list[str]:
     agent, calendar = results.rows[::2], results.rows[1::2]
     optima = np.array([summary.dp for summary in results.instances])
     shares = np.transpose([row.seed_revenues for row in agent]) / optima  # by seed and instance
-    margin = margin_of([Doubt(standard_error(shares.mean(axis=1)), count - 1)])
+    margin = margin_of([ErrorPart(standard_error(shares.mean(axis=1)), count - 1)])
     row = [label, f"`{algorithm}`", f"{shares.mean():.2%} ± {100 * margin:.2f}"]
     row += [
         f"{shares.min():.2%}",

@@ -1,4 +1,9 @@
-"""Split the dynamic program into one for each item."""
+"""Split the dynamic program into one for each item.
+
+Item i's program tracks its own stock exactly, and charges every other item's sales at its LP bid
+price. The policy then acts on the sum of those value functions, V(x) = sum of V_i(x_i), as in Liu
+and van Ryzin (2008).
+"""
 
 from functools import cached_property
 

@@ -1,4 +1,7 @@
-"""The best offer at any stock, looking one period ahead on a value function for each item."""
+"""The best offer at any stock, looking one period ahead on a value function for each item.
+
+It maximises over S the sum over items of E[ revenue_i(x_i, S) + V_i(x_i - sales_i) ].
+"""
 
 import numpy as np
 

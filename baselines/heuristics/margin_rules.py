@@ -1,4 +1,7 @@
-"""Dynamic policies that set a margin for each product, and offer what earns most at them."""
+"""Dynamic policies that set a margin for each product, and offer what earns most at them.
+
+The offer is the S that maximises the sum over its products of margin_j times mean demand q(j, S).
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""Dynamic policies that solve the LP again on the stock and time that remain."""
+"""Dynamic policies that solve the LP again on the stock and time that remain.
+
+`resolve` follows the new primal solution. `bid-price` takes the duals pi, and offers the S with
+most sum of (p_j - pi . uses_j) q(j, S). See Talluri and van Ryzin, The Theory and Practice of
+Revenue Management.
+"""
 
 from typing import Any
 

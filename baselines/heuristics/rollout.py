@@ -1,4 +1,8 @@
-"""Improve on a static calendar by looking at stock."""
+"""Improve on a static calendar by looking at stock.
+
+This is one step of policy improvement. With W the calendar's own value function, it offers the S
+that maximises E[ revenue(x, S) + W_(t+1)(x - sales) ].
+"""
 
 import contextlib
 import dataclasses

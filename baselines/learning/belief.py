@@ -1,4 +1,7 @@
-"""A belief about the season's level of demand, which sales update by Bayes' rule."""
+"""A belief about the season's level of demand, which sales update by Bayes' rule.
+
+Over a few equally likely levels L, P(L | sales) is proportional to P(L) P(sales | L).
+"""
 
 from collections import Counter
 

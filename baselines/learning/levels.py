@@ -1,4 +1,8 @@
-"""Learn the season's level, and act on the belief."""
+"""Learn the season's level, and act on the belief.
+
+With Q_L(x, S) the value of an offer if the level were known to be L, it offers the S that maximises
+the sum over L of P(L | sales) Q_L(x, S). It gives no credit for what an offer would teach.
+"""
 
 from collections.abc import Callable
 

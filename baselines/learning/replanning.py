@@ -56,7 +56,7 @@ class Replanning(Policy):
             "every", -(-instance.periods // 2) if every is None else every, 1
         )
         self._first = Optimized(instance, error=self.error).calendar
-        first = self._brief(self._first, 0, tuple(instance.stock), (1.0,))
+        first = self._context(self._first, 0, tuple(instance.stock), (1.0,))
         self._surrogate_is_poor = surrogate_error(first) > TOLERATED_ERROR
         self.most_at_once = max(1, 10**7 // (instance.n_items * instance.periods))
         self.begin(np.zeros(0, dtype=np.uint64))
@@ -88,7 +88,7 @@ class Replanning(Policy):
         places = np.searchsorted(chances.cumsum(), (np.arange(HEDGED_LEVELS) + 0.5) / HEDGED_LEVELS)
         return tuple(np.unique(self.belief.levels[places]).tolist()) if self.error else (1.0,)
 
-    def _brief(
+    def _context(
         self, plan: Calendar, period: int, stock: tuple[float, ...], levels: tuple[float, ...]
     ) -> SearchContext:
         instance, book = self.instance, rulebook(self.instance)
@@ -103,6 +103,6 @@ class Replanning(Policy):
     def _review(
         self, plan: Calendar, period: int, stock: tuple[float, ...], levels: tuple[float, ...]
     ) -> Calendar:
-        context = self._brief(plan, period, stock, levels)
+        context = self._context(plan, period, stock, levels)
         context.surrogate_is_poor = self._surrogate_is_poor
         return plan[:period] + run_searches(context).calendar

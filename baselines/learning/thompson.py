@@ -1,4 +1,9 @@
-"""Thompson sampling with inventory: TS-update of Ferreira, Simchi-Levi and Wang (2018)."""
+"""Thompson sampling with inventory: TS-update of Ferreira, Simchi-Levi and Wang (2018).
+
+Each period it draws every offer's mean demand d from its posterior, and solves
+
+    maximise sum of revenue(S) x(S), with sum of d_i(S) x(S) <= stock_i / periods left, sum x <= 1.
+"""
 
 from typing import Any
 

@@ -1,4 +1,9 @@
-"""Topaloglu's (2009) Lagrangian relaxation: split each fare among the resources that it takes."""
+"""Topaloglu's (2009) Lagrangian relaxation: split each fare among the resources that it takes.
+
+For any split, the sum of the resources' own dynamic programs bounds every policy. Subgradient steps
+look for the split with the least sum, and the programs' unit values V_i(x) - V_i(x - 1) are the bid
+prices.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,9 @@
-"""Each resource plans against the spread of the others' stock."""
+"""Each resource plans against the spread of the others' stock.
+
+Resource i's program pays it fare - sum over the other resources k of (V_k(X_k) - V_k(X_k - 1)),
+where each X_k is drawn from k's own distribution of stock. Values and distributions are updated in
+turn.
+"""
 
 import numpy as np
 from scipy import sparse

@@ -1,4 +1,9 @@
-"""How much better than expected a calendar does with each episode's customers."""
+"""A control variate for rewards.
+
+The best calendar is played on the same customers, and its demand less its mean demand, valued at
+the LP's margins, is subtracted. That has mean zero, so it changes no policy's value, but it removes
+most of the noise.
+"""
 
 import numpy as np
 

@@ -30,7 +30,7 @@ class _Terms(NamedTuple):
 
 
 class TrainingEnv(CalendarVecEnv):
-    """Each reward is less the `ControlVariate` that the calendar `baseline` has with the same customers.
+    """Rewards use the calendar `baseline` as a `ControlVariate`.
 
     Rewards are in shares of the LP bound, so every member of a family counts alike.
 
@@ -72,7 +72,9 @@ class TrainingEnv(CalendarVecEnv):
             per_bound = (
                 self._steps / STEPS_PER_REWARD_UNIT if self._long else REWARD_UNITS_PER_BOUND
             )
-            control_variate = self._baseline and ControlVariate(instance, truths, self._baseline(instance))
+            control_variate = self._baseline and ControlVariate(
+                instance, truths, self._baseline(instance)
+            )
             units = instance.cost_by_product(np.ones(len(instance.stock)))  # that a product takes
             products = instance.by_resource(np.ones(instance.n_products))
             worths = instance.by_resource(instance.worths / units) / products * instance.stock

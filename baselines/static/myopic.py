@@ -1,4 +1,7 @@
-"""The calendar that ignores stock."""
+"""The calendar that ignores stock.
+
+Each period offers the S that maximises the sum over its products of price times mean demand.
+"""
 
 from calendar_env.files.loading import Source
 from calendar_env.policy import StaticPolicy

@@ -1,4 +1,7 @@
-"""The calendar of a linear approximation of values."""
+"""The calendar of a linear approximation of values.
+
+It is that of Rusmevichientong, Sumida and Topaloglu (2020): see `policies/search/linear_values.py`.
+"""
 
 from calendar_env.files.loading import Source
 from calendar_env.policy import StaticPolicy

@@ -1,4 +1,8 @@
-"""A calendar's expectations when items do not affect each other, and the error in them."""
+"""A calendar's expectations when items do not affect each other, and the error in them.
+
+Item i's distribution of stock is carried forward a period at a time, and each period adds
+E[ worth x min(demand, stock) ].
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""Demand in weeks that sold out, of which the sales are only a lower bound."""
+"""Demand in weeks that sold out, of which the sales are only a lower bound.
+
+A censored (Tobit) regression of log units gives E[ demand | demand >= sales ] for those weeks.
+"""
 
 import numpy as np
 from scipy import special, stats

@@ -35,10 +35,15 @@ class PeriodSales(_Sales):
         return seen
 
 
+def _stock_shows_sales(instance: Instance) -> bool:
+    """Where items share stock, a fall in it does not say which of them took it."""
+    return not instance.is_network
+
+
 @per_instance
 def observations_blur_sales(instance: Instance) -> bool:
     """Whether a float32 share of the stock is too coarse to tell what was sold."""
-    if instance.is_network:  # a fall in stock does not say which item took it
+    if not _stock_shows_sales(instance):
         return True
     family, demand = instance.family, instance.phases[0].demand
     blur = instance.stock * FLOAT32_ERROR
@@ -51,6 +56,6 @@ def observations_blur_sales(instance: Instance) -> bool:
 
 def sales_from(instance: Instance, before: Floats, after: Floats) -> Floats:
     """The fall in each item's stock. In a network that is not known, and is given as 0."""
-    if instance.is_network:
+    if not _stock_shows_sales(instance):
         return np.zeros((len(after), instance.n_items))
     return (before - after).clip(0)

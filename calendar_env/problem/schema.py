@@ -106,7 +106,7 @@ def _oldest_format(instance: Instance, phases: list[dict[str, Any]]) -> int:
     nested = any("nests" in segment for phase in phases for segment in phase.get("segments", ()))
     newer = any(phase["demand"] == "requests" or "own_spread" in phase for phase in phases)
     refitted = any(item.past_units or item.refits for item in instance.items)
-    if nested or newer or refitted or instance.is_network:
+    if nested or newer or refitted or instance.resources:
         return 3
     crowded = any(phase["demand"] == "crowd" for phase in phases)
     return 2 if crowded or _later_keys(instance) or any(_item_extras(instance)) else 1

@@ -37,7 +37,6 @@ SWEEP_SEARCH = 0.5
 FEWEST_SWEEPS = 10.0  # if even a dozen sweeps take longer, another search is used
 SAMPLED_SEARCH = 4.0
 EVERY_CALENDAR = 2.0
-MARKDOWN_SEARCH = 0.6
 SURROGATE_SEARCH = 12.0
 RUN_SEARCH = 1.5
 NETWORK_SEARCH = 15.0

@@ -1,4 +1,8 @@
-"""Estimates from policies that met the same customers, and the differences between them."""
+"""Estimates from policies that met the same customers, and the differences between them.
+
+A sampled policy's revenue Y is adjusted by a control variate: the revenue C of a calendar whose
+mean is known. The estimate is mean(Y) - beta (mean(C) - E[C]), with beta = cov(Y, C) / var(C).
+"""
 
 import itertools
 import math

@@ -122,7 +122,9 @@ def benchmark(
             name: _replay(cells[name, best[name], 0], outcomes[name, best[name]]) for name in best
         }
         replayed = finish(run, replays, counted=False)
-        controls = {n: (outcomes[n, best[n]], replayed[n]) for n in best if "revenue" in replayed[n]}
+        controls = {
+            n: (outcomes[n, best[n]], replayed[n]) for n in best if "revenue" in replayed[n]
+        }
         # Bounds come last, and only where some policy ran, so that a refusal is quick.
         scored = {name for (name, _), outcome in outcomes.items() if "revenue" in outcome}
         bounds = finish(

@@ -50,7 +50,8 @@ def _rules(instance: Instance, unit: str) -> str:
 
 def story_of(instance: Instance, error: float, enforce_rules: bool) -> Story:
     unit = "turn" if instance.labels else "week" if instance.periods <= MOST_WEEKS else "day"
-    items, season = instance.items, f"{instance.periods} {unit}{'s' * (instance.periods > 1)}"
+    items = instance.items
+    season = f"{instance.periods} {unit}s" if instance.periods > 1 else f"1 {unit}"
     stock = ", ".join(f"{_count(resource.stock)} {resource.name}" for resource in instance.stocked)
     alike = len({(item.cost, item.salvage) for item in items}) == 1
     leftovers = " ".join(_leftovers(item, alike) for item in (items[:1] if alike else items))

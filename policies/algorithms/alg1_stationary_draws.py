@@ -1,4 +1,9 @@
-"""Algorithm 1, and the plain LP solution that it is a case of."""
+"""Algorithm 1, and the plain LP solution that it is a case of.
+
+Solve the LP for the share x(S) of periods in which to offer each S, and in every period offer S
+with probability x(S). With b units and T periods that earns E[min(Bin(T, b/T), b)] / b of the LP
+bound (Ma, Simchi-Levi and Zhao, Theorem 1).
+"""
 
 from calendar_env.files.loading import Source
 from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, Supports

@@ -1,4 +1,9 @@
-"""Algorithm 2: follow the LP, but never sell an item for too little."""
+"""Algorithm 2: follow the LP, but never sell an item for too little.
+
+With r_i the LP's revenue from item i and b_i its stock, draw each period's offer from the LP and
+drop every product whose price is at most r_i / (2 b_i). That earns half of the LP bound
+(Ma, Simchi-Levi and Zhao, Theorem 2).
+"""
 
 from calendar_env.files.loading import Source
 from calendar_env.problem.calendars import Lottery

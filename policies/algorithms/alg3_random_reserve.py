@@ -1,4 +1,9 @@
-"""Algorithm 3: follow the LP, but now and then offer nothing."""
+"""Algorithm 3: follow the LP, but now and then offer nothing.
+
+With b the smallest stock, each period is left empty with probability delta = sqrt(3 ln(b) / b), so
+that stock seldom runs out. That earns (1 - 1/b)(1 - delta) of the LP bound (Ma, Simchi-Levi and
+Zhao, Theorem 3).
+"""
 
 import math
 

@@ -1,4 +1,11 @@
-"""Algorithm 4: turn a randomized calendar into a fixed one that earns no less."""
+"""Algorithm 4: turn a randomized calendar into a fixed one that earns no less.
+
+This is the method of conditional expectations (Ma, Simchi-Levi and Zhao). For t = 1 to T, set
+
+    S_t = argmax over the options S of E[ revenue | S_1, ..., S_(t-1), S, and random draws after ].
+
+The best option earns at least their average, so no step loses.
+"""
 
 import math
 from functools import lru_cache

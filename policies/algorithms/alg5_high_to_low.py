@@ -1,4 +1,9 @@
-"""Algorithm 5: one item, a high price and then a low one."""
+"""Algorithm 5: one item, a high price and then a low one.
+
+The LP uses at most two prices, in shares x_H and x_L. Charge the higher for the first
+T x_H / (x_H + x_L) periods. That keeps Algorithm 1's guarantee (Ma, Simchi-Levi and Zhao, Theorem
+5).
+"""
 
 import math
 

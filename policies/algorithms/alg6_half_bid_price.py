@@ -1,4 +1,9 @@
-"""Algorithm 6: one item, priced for the best margin over half the LP's revenue per unit."""
+"""Algorithm 6: one item, priced for the best margin over half the LP's revenue per unit.
+
+With r the LP's revenue and b the stock, period t takes the price p that maximises
+(p - r / (2b)) q_t(p), where q is mean demand. That earns half of r (Ma, Simchi-Levi and Zhao,
+Theorem 6).
+"""
 
 from calendar_env.files.loading import Source
 from calendar_env.problem.features import ANY_DEMAND, SEVERAL_PHASES, Supports

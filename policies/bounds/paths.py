@@ -1,4 +1,9 @@
-"""Each item's best path through its rules, with the maximum smoothed."""
+"""Each item's best path through its rules, with the maximum smoothed.
+
+A longest path by dynamic programming, in which max(a, b) is replaced by
+s ln(exp(a / s) + exp(b / s)) for a softness s. That is never below the maximum, so a bound stays
+one.
+"""
 
 import math
 from typing import Any

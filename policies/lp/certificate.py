@@ -1,4 +1,9 @@
-"""A proved upper bound on what any offer can earn from a mixture of segments."""
+"""A proved upper bound on what any offer can earn from a mixture of segments.
+
+A logit segment's purchase probabilities are y_j = w_j x_j y_0, with x_j a flag for each product on
+offer. Writing those products as linear inequalities gives a mixed-integer program, whose dual bound
+holds even if the solver is stopped (as in Bront, Mendez-Diaz and Vulcano, 2009).
+"""
 
 from typing import Any
 

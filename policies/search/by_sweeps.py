@@ -16,6 +16,7 @@ from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.support import budgets
 from calendar_env.support.arrays import first_best
 from policies.algorithms.alg1_stationary_draws import FollowLP
+from policies.algorithms.alg2_price_thresholds import PriceThresholds
 from policies.algorithms.alg3_random_reserve import LEAST_STOCK, STUDY_DELTA
 from policies.algorithms.alg4_derandomize import Derandomized
 from policies.algorithms.alg5_high_to_low import HighToLow
@@ -23,11 +24,12 @@ from policies.algorithms.alg6_half_bid_price import HalfBidPrice
 from policies.guarantees.premises import scaled_stock
 from policies.offers.best import best_offer
 from policies.search import markdowns
-from policies.search.annealing import Annealer, ranked
+from policies.search.annealing import ranked
 from policies.search.context import SearchContext
 from policies.search.exchanges import ListedExchanges, exchanges_for
 from policies.search.linear_values import linear_values
 from policies.search.sampled import improve_by_sampling
+from policies.search.sweeping import Sweeper
 from policies.values.comparing import revenue_measure
 
 FEWEST_SWEEPS, MOST_SWEEPS = 12, 600
@@ -71,10 +73,10 @@ def proved_starts(instance: Instance) -> list[StaticPolicy]:
 
 def search_by_sweeps(context: SearchContext) -> list[Calendar]:
     instance, effort, rng = context.valuer.instance, context.effort, context.rng
-    if instance.is_network:
-        annealer = Annealer(ListedExchanges(recursion_for(instance), rng))  # type: ignore[arg-type]
-        sweeps = int(effort * min(annealer.affordable_sweeps(budgets.SWEEP_SEARCH), MOST_SWEEPS))
-        return [annealer.search([context.leader], sweeps, rng)[0][1]]
+    if PriceThresholds.supports.lacking(instance):  # the paper's algorithms give no starts
+        sweeper = Sweeper(ListedExchanges(recursion_for(instance), rng))  # type: ignore[arg-type]
+        sweeps = int(effort * min(sweeper.affordable_sweeps(budgets.SWEEP_SEARCH), MOST_SWEEPS))
+        return [sweeper.search([context.leader], sweeps, rng)[0][1]]
     myopic = [best_offer(instance, k, instance.worths) for k in range(len(instance.phases))]
     starts = [policy.calendar for policy in proved_starts(instance)]
     starts += [linear_values(instance)[0], tuple(myopic[phase] for phase in instance.phase_of)]
@@ -108,14 +110,14 @@ def _by_sweeps(
     """Anneal on a coarse grid, then let the best few settle on the fine one."""
     instance = fine.instance
     coarse = recursion_for(instance, True) or fine
-    annealer = Annealer(exchanges_for(fine if coarse.exact else coarse, rng), tidy)
-    sweeps = np.clip(annealer.affordable_sweeps(budgets.SWEEP_SEARCH), FEWEST_SWEEPS, MOST_SWEEPS)
+    sweeper = Sweeper(exchanges_for(fine if coarse.exact else coarse, rng), tidy)
+    sweeps = np.clip(sweeper.affordable_sweeps(budgets.SWEEP_SEARCH), FEWEST_SWEEPS, MOST_SWEEPS)
     if coarse.exact:
-        return [calendar for _, calendar in annealer.search(starts, int(effort * sweeps), rng)]
+        return [calendar for _, calendar in sweeper.search(starts, int(effort * sweeps), rng)]
     calendars = []
-    if annealer.affordable_sweeps(budgets.FEWEST_SWEEPS) >= FEWEST_SWEEPS:
-        calendars = [calendar for _, calendar in annealer.search(starts, int(effort * sweeps), rng)]
-    polisher = Annealer(exchanges_for(fine, rng), tidy)
+    if sweeper.affordable_sweeps(budgets.FEWEST_SWEEPS) >= FEWEST_SWEEPS:
+        calendars = [calendar for _, calendar in sweeper.search(starts, int(effort * sweeps), rng)]
+    polisher = Sweeper(exchanges_for(fine, rng), tidy)
     finalists = calendars[
         : FINALISTS if polisher.affordable_sweeps(budgets.SWEEP_SEARCH) >= FEWEST_SWEEPS else 1
     ]

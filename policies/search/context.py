@@ -1,6 +1,5 @@
 """What a search is given."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -21,7 +20,6 @@ class SearchContext:
     Attributes:
         instance: With its rules. The valuer has the same one without them.
         in_hand: A calendar that keeps the rules, if one is known.
-        unruled: Gives the answer to the same request without the rules, if that is worth a try.
         hurried: The request is one of many, as a review in each episode is.
         proposals: Each calendar, with the name of the search that first proposed it.
         surrogate_is_poor: The surrogate missed the valuer's values. None until it has been checked.
@@ -33,7 +31,6 @@ class SearchContext:
     effort: float
     seed: int
     in_hand: Calendar | None = None
-    unruled: Callable[[], Calendar] | None = None
     hurried: bool = False
     proposals: dict[Calendar, str] = field(default_factory=dict)
     surrogate_is_poor: bool | None = None

@@ -26,7 +26,7 @@ from calendar_env.support.errors import InputError, NotApplicableError, TooLarge
 from policies.offers.best import best_offers
 from policies.offers.by_item import joined, own_offers, rungs
 from policies.search.networks import steady_offers
-from policies.search.runs.cooling import anneal
+from policies.search.runs.cooling import annealed_choices
 from policies.values.comparing import revenue_measure
 
 MOST_PHASES_SAMPLED = 8
@@ -104,7 +104,7 @@ def _within_rules(instance: Instance) -> Bools:
         start = some_choices(instance, steady)
     except InputError:
         raise none from None
-    annealed = anneal(instance, steady, start, 1, np.random.default_rng(0))
+    annealed = annealed_choices(instance, steady, start, 1, np.random.default_rng(0))
     return instance.family.masks(as_calendar(instance, annealed[:, :1]))
 
 

@@ -1,6 +1,9 @@
 """The backward pass of Rusmevichientong, Sumida and Topaloglu (2020), which the paper calls RST17.
 
 It lives here, and not with the baselines, because the calendar search starts from it.
+
+From v = 0 after the last period, each period offers the S that maximises the sum over its products
+of q(j, S) (p_j - v_i), and item i's part of that sum, over its stock, is added to v_i.
 """
 
 import numpy as np

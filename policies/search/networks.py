@@ -1,6 +1,7 @@
 """Calendars for a network, on a model in which its resources run out independently."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -13,9 +14,12 @@ from calendar_env.problem.rules.guard import guarded_calendar
 from calendar_env.spaces.actions import trimmed_offers
 from calendar_env.support import budgets
 from calendar_env.support.arrays import Bools, Floats
+from policies.algorithms.alg1_stationary_draws import FollowLP
 from policies.bounds.paths import soft_paths
 from policies.lp.solution import solve_lp
 from policies.offers.best import best_offers
+from policies.search.annealing import GAIN, anneal
+from policies.search.context import SearchContext
 from policies.values.independent_resources import IndependentResources
 
 SWEEPS, FEWEST_SWEEPS = 400, 20
@@ -24,44 +28,68 @@ PATIENCE = 20  # sweeps without a gain
 FIRST_SHARE = 0.05  # of the periods, whose offers a sweep chooses afresh
 
 
-def best_by_resources(
-    instance: Instance, start: Calendar, effort: float, rng: np.random.Generator
-) -> Calendar:
-    """Again and again, give the periods that gain most their best offers at the present margins.
+class _ResourceWalk:
+    """A step gives the periods that gain most their best offers at the present margins.
 
-    Too many at once would overshoot, so their count shrinks after a loss and grows after a gain.
+    It needs no heat. Too many periods at once would overshoot, so their count shrinks after a loss
+    and grows after a gain.
     """
-    model, every = IndependentResources(instance), np.arange(instance.periods)
-    offers, count = instance.family.masks(start), FIRST_SHARE * instance.periods
-    rates, singles = model.rates(offers, every), instance.family.masks(instance.family.singles)
-    most, margins, losses = model.revenue(rates), model.margins(), 0
-    sweeps = (
-        effort
-        * min(SWEEPS, budgets.NETWORK_SEARCH / model.seconds)
-        / (4 if instance.has_rules else 1)
-    )
-    if instance.has_rules:
+
+    def __init__(self, instance: Instance, start: Calendar, rng: np.random.Generator) -> None:
+        self._instance, self._rng, self.model = instance, rng, IndependentResources(instance)
+        self._periods, self._offers = np.arange(instance.periods), instance.family.masks(start)
+        self._rates = self.model.rates(self._offers, self._periods)
+        self.revenue, self._margins = self.model.revenue(self._rates), self.model.margins()
+        self._count, self._losses = FIRST_SHARE * instance.periods, 0
+
+    def place(self) -> Bools:
+        return self._offers
+
+    @cached_property
+    def _demand_alone(self) -> Floats:
+        """By period and product."""
+        instance = self._instance
+        singles = instance.family.masks(instance.family.singles)
         by_phase = [phase.demand.mean(singles).sum(axis=0) for phase in instance.phases]
-        alone = np.array(by_phase)[list(instance.phase_of)]
-    for _ in range(max(int(sweeps), FEWEST_SWEEPS)):
-        if instance.has_rules:
-            trial = _some_new_paths(instance, offers, margins * alone, count / len(every), rng)
-            new_rates = model.rates(trial, every)
+        return np.array(by_phase)[list(instance.phase_of)]
+
+    def _trial(self) -> tuple[Bools, Floats]:
+        """Other offers, and their rates of demand."""
+        periods, margins = len(self._periods), self._margins
+        if self._instance.has_rules:
+            payoffs, share = margins * self._demand_alone, self._count / periods
+            offers = _some_new_paths(self._instance, self._offers, payoffs, share, self._rng)
+            return offers, self.model.rates(offers, self._periods)
+        drawn = np.flatnonzero(self._rng.random(periods) < 0.3 + 10 / periods)
+        wanted = self.model.best_offers(margins[drawn], drawn)
+        asked, offers, rates = (
+            self.model.rates(wanted, drawn),
+            self._offers.copy(),
+            self._rates.copy(),
+        )
+        gains = ((asked - rates[drawn]) * margins[drawn]).sum(axis=1)
+        taken = np.argsort(-gains)[: max(1, round(self._count))]
+        offers[drawn[taken]], rates[drawn[taken]] = wanted[taken], asked[taken]
+        return offers, rates
+
+    def step(self, heat: float) -> bool:
+        offers, rates = self._trial()
+        if (revenue := self.model.revenue(rates)) > self.revenue + GAIN * abs(self.revenue):
+            self._offers, self._rates, self.revenue = offers, rates, revenue
+            self._margins, self._losses = self.model.margins(), 0
+            self._count = min(1.2 * self._count, len(self._periods) / 4)
         else:
-            drawn = np.flatnonzero(rng.random(len(every)) < 0.3 + 10 / len(every))
-            wanted = model.best_offers(margins[drawn], drawn)
-            asked, trial, new_rates = model.rates(wanted, drawn), offers.copy(), rates.copy()
-            gains = ((asked - rates[drawn]) * margins[drawn]).sum(axis=1)
-            taken = np.argsort(-gains)[: max(1, round(count))]
-            trial[drawn[taken]], new_rates[drawn[taken]] = wanted[taken], asked[taken]
-        if (revenue := model.revenue(new_rates)) > most + 1e-9 * abs(most):
-            offers, rates, most, margins = trial, new_rates, revenue, model.margins()
-            count, losses = min(1.2 * count, len(every) / 4), 0
-        elif (losses := losses + 1) == PATIENCE:
-            break
-        else:
-            count = max(count / 2, 1)
-    return tuple(map(as_offer, offers))
+            self._count, self._losses = max(self._count / 2, 1), self._losses + 1
+        return self._losses < PATIENCE
+
+
+def search_by_resources(context: SearchContext) -> list[Calendar]:
+    instance, runs = context.instance, FollowLP(context.valuer.instance).schedule
+    start = context.in_hand or tuple(max(lottery, key=lottery.__getitem__) for lottery in runs)
+    walk = _ResourceWalk(instance, start, context.rng)
+    sweeps = context.effort * min(SWEEPS, budgets.NETWORK_SEARCH / walk.model.seconds)
+    sweeps /= 4 if instance.has_rules else 1
+    return [tuple(map(as_offer, anneal(walk, [0.0] * max(int(sweeps), FEWEST_SWEEPS))[1]))]
 
 
 def _some_new_paths(

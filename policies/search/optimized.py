@@ -55,9 +55,10 @@ class Optimized(StaticPolicy):
         super().__init__(instance, calendar)
         free = without_rules(instance)
         fault = "the theorems take the forecast to be right" if error else None
-        if not fault and not (free.crowded or free.is_network or sweeps_are_affordable(free)):
+        fault = fault or common_fault(free)
+        if not fault and not (free.crowded or sweeps_are_affordable(free)):
             fault = "the shop is too large to be compared with the paper's algorithms"
-        if fault := fault or common_fault(free):
+        if fault:
             self.guarantee_reason = fault
             return
         kept = best_guarantee(proved_starts(free))
@@ -77,7 +78,6 @@ def _best(instance: Instance, effort: float, seed: int, tolerance: float, error:
         context.in_hand = _best(instance, effort, seed, tolerance, 0.0).calendar
     elif instance.has_rules:
         context.in_hand = as_calendar(instance, some_choices(instance, book))
-        context.unruled = lambda: _best(free, effort, seed, tolerance, 0.0).calendar
     winner = run_searches(context)
     if not context.one_price:
         return winner

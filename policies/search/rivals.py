@@ -1,14 +1,10 @@
 """Calendars that need no search, and that a search must not lose to."""
 
-from calendar_env.policy import StaticPolicy
 from calendar_env.problem.calendars import Calendar
 from calendar_env.support.errors import NotApplicableError
 from policies.algorithms.alg1_stationary_draws import FollowLP
-from policies.algorithms.alg2_price_thresholds import PriceThresholds
-from policies.algorithms.alg3_random_reserve import RandomReserve
 from policies.algorithms.alg4_derandomize import Derandomized
 from policies.offers.best import best_offer
-from policies.search.by_sweeps import proved_starts, reserve_sizes
 from policies.search.context import SearchContext
 from policies.search.fixed_offer import best_fixed_offer
 
@@ -17,10 +13,6 @@ SHIFTS = (0.1, 0.3, 1.0)  # of the season
 
 def in_hand(context: SearchContext) -> list[Calendar]:
     return [] if context.in_hand is None else [context.in_hand]
-
-
-def unruled(context: SearchContext) -> list[Calendar]:
-    return [] if context.unruled is None else [context.unruled()]
 
 
 def myopic(context: SearchContext) -> list[Calendar]:
@@ -39,8 +31,9 @@ def shifted(context: SearchContext) -> list[Calendar]:
     return calendars
 
 
-def _derandomized_if_better(context: SearchContext, rival: StaticPolicy) -> list[Calendar]:
-    """Algorithm 4 is slow, so it is only run on a policy that may beat the leader."""
+def following_the_lp(context: SearchContext) -> list[Calendar]:
+    """Algorithm 4 is slow, so it is only run if `lp-sol` may beat the leader."""
+    rival = FollowLP(context.valuer.instance)
     likeliest = tuple(max(lottery, key=lottery.__getitem__) for lottery in rival.schedule)
     if all(len(lottery) == 1 for lottery in rival.schedule):
         return [likeliest]
@@ -52,19 +45,6 @@ def _derandomized_if_better(context: SearchContext, rival: StaticPolicy) -> list
         return [Derandomized(context.valuer.instance, rival).calendar]
     except NotApplicableError:  # a large network
         return [likeliest, rarest]
-
-
-def following_the_lp(context: SearchContext) -> list[Calendar]:
-    return _derandomized_if_better(context, FollowLP(context.valuer.instance))
-
-
-def papers(context: SearchContext) -> list[Calendar]:
-    instance = context.valuer.instance
-    calendars = [policy.calendar for policy in proved_starts(instance)]
-    reserves = (RandomReserve(instance, delta) for delta in reserve_sizes(instance))
-    for rival in (PriceThresholds(instance), *reserves):
-        calendars += _derandomized_if_better(context, rival)
-    return calendars
 
 
 def fixed_prices(context: SearchContext) -> list[Calendar]:

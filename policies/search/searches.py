@@ -4,20 +4,22 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from calendar_env.problem.calendars import Calendar
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, Supports
 from calendar_env.support.stages import stage
-from policies.algorithms.alg1_stationary_draws import FollowLP
-from policies.search import markdowns, rivals
-from policies.search.by_sweeps import best_by_item, search_by_sweeps, sweeps_are_affordable
+from policies.search import rivals
+from policies.search.by_sweeps import search_by_sweeps, sweeps_are_affordable
 from policies.search.context import SearchContext
 from policies.search.exhaustive import best_of_all
-from policies.search.networks import best_by_resources
+from policies.search.networks import search_by_resources
 from policies.search.runs.on_surrogate import search_on_surrogate
 from policies.search.runs.polish import polish
 
 
 class Search(NamedTuple):
-    """
+    """One way to propose calendars. `tests/policies/test_searches.py` has an instance that needs it.
+
     Attributes:
+        supports: The features that it can search under.
         conclusive: If it proposes anything, no search that is `optional` could do better.
         quick: It takes milliseconds, and so runs in a hurry too.
     """
@@ -25,6 +27,7 @@ class Search(NamedTuple):
     name: str
     propose: Callable[[SearchContext], list[Calendar]]
     applies: Callable[[SearchContext], bool] = lambda context: True
+    supports: Supports = Supports("this search", *PAPERS_SETTING, NETWORKS)
     conclusive: bool = False
     optional: bool = True
     quick: bool = False
@@ -33,6 +36,9 @@ class Search(NamedTuple):
 class Found(NamedTuple):
     calendar: Calendar
     search: str
+
+
+OWN_STOCK = Supports("this search", *PAPERS_SETTING)
 
 
 def _sweeps_apply(context: SearchContext) -> bool:
@@ -47,16 +53,6 @@ def _stock_is_endless(context: SearchContext) -> bool:
     )
 
 
-def _is_network(context: SearchContext) -> bool:
-    return context.instance.is_network
-
-
-def _by_resources(context: SearchContext) -> list[Calendar]:
-    runs = FollowLP(context.valuer.instance).schedule
-    start = context.in_hand or tuple(max(run, key=run.__getitem__) for run in runs)
-    return [best_by_resources(context.instance, start, context.effort, context.rng)]
-
-
 def _runs_apply(context: SearchContext) -> bool:
     """Sweeps change one period at a time, and at volume that is too timid."""
     return (not _sweeps_apply(context) or context.instance.crowded) and (
@@ -64,48 +60,22 @@ def _runs_apply(context: SearchContext) -> bool:
     )
 
 
-def _surrogate_applies(context: SearchContext) -> bool:
-    return _runs_apply(context) and not _is_network(context)
-
-
-def _theorems_apply(context: SearchContext) -> bool:
-    return _sweeps_apply(context) and not _is_network(context)
-
-
 def _runs_fall_short(context: SearchContext) -> bool:
     """Runs hold one price of an item, and in a hurry nothing makes up for a poor surrogate."""
     return context.in_hand is not None and not (context.one_price and not context.surrogate_is_poor)
-
-
-def _items_are_apart(context: SearchContext) -> bool:
-    instance = context.instance
-    return context.plain and instance.n_items > 1 and instance.splits and len(context.proposals) > 1
-
-
-def _item_by_item(context: SearchContext) -> list[Calendar]:
-    return [best_by_item(context.valuer.instance, list(context.proposals))]
 
 
 SEARCHES = (
     Search("in hand", rivals.in_hand, quick=True),
     Search("myopic", rivals.myopic, _stock_is_endless, conclusive=True),
     Search("every calendar", best_of_all, lambda context: context.one_price, conclusive=True),
-    Search("without the rules", rivals.unruled, conclusive=True),
-    Search(
-        "markdowns",
-        markdowns.search,
-        lambda context: not context.instance.has_rules,
-        conclusive=True,
-    ),
-    Search("resources", _by_resources, _is_network),
+    Search("resources", search_by_resources, lambda context: context.instance.is_network),
     Search("sweeps", search_by_sweeps, _sweeps_apply),
-    Search("runs on a surrogate", search_on_surrogate, _surrogate_applies, quick=True),
+    Search("runs on a surrogate", search_on_surrogate, _runs_apply, OWN_STOCK, quick=True),
     Search("runs", polish, _runs_apply),
     Search("shifted", rivals.shifted, _runs_fall_short, quick=True),
-    Search("the paper's algorithms", rivals.papers, _theorems_apply, optional=False),
     Search("lp-sol", rivals.following_the_lp, optional=False),
     Search("fixed-price", rivals.fixed_prices, optional=False),
-    Search("item by item", _item_by_item, _items_are_apart),
 )
 
 
@@ -114,11 +84,12 @@ def run_searches(context: SearchContext) -> Found:
     settled = False
     for search in SEARCHES:
         skipped = (settled and search.optional) or (context.hurried and not search.quick)
-        if not skipped and search.applies(context):
-            if not context.hurried:
-                stage(f"Searching for a calendar: {search.name}")
-            for calendar in filter(context.keeps_rules, search.propose(context)):
-                context.proposals.setdefault(calendar, search.name)
-                settled |= search.conclusive
+        if skipped or search.supports.lacking(context.instance) or not search.applies(context):
+            continue
+        if not context.hurried:
+            stage(f"Searching for a calendar: {search.name}")
+        for calendar in filter(context.keeps_rules, search.propose(context)):
+            context.proposals.setdefault(calendar, search.name)
+            settled |= search.conclusive
     winner = context.leader
     return Found(winner, context.proposals[winner])

@@ -78,7 +78,12 @@ def test_each_policy_works_or_says_why_not(source):
     results = benchmark(source, [*POLICIES], 100)
     rows = {row.policy: row for row in results.rows}
     assert not [row.failed for row in results.rows if row.failed]
-    assert all(0.3 < rows[name].ratio < 1.02 for name in PORTED)
+    best = results.instances[0].dp or results.instances[0].network_bound
+    assert all(rows[name].revenue <= best + 4 * rows[name].stderr for name in PORTED)
+    assert all(
+        rows[name].revenue > 0.93 * best for name in ("optimized", "resolve", "decomposition")
+    )
+    assert all(rows[name].revenue > rows["random"].revenue for name in ("lp-sol", "bid-price"))
     assert all(row.guarantee is None for row in results.rows)
     assert all("network" in rows[name].skipped for name in ("alg2", "rst17", "rollout", "learning"))
     assert rows["optimized"].revenue > rows["lp-sol"].revenue

@@ -9,6 +9,8 @@ import baselines
 import calendar_env as ce
 from calendar_zoo import benchmark, load_results, train_seeds
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("stable_baselines3")
 RELEASED = ROOT / "tests" / "formats" / "0.3.0"
 CLONE = {"start_from": [[1], [1], [0]], "hyperparameters": {"hidden": [4]}}

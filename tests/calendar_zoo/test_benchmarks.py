@@ -198,6 +198,7 @@ def test_results_as_a_dataframe():
     assert frame[["policy", "revenue"]].to_numpy().tolist() == [["myopic", 2]]
 
 
+@pytest.mark.slow
 def test_one_worker_two_workers_and_a_dask_cluster_agree(mine):
     distributed = pytest.importorskip("distributed")
     expected = benchmark(**RUN)

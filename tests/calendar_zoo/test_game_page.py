@@ -10,6 +10,8 @@ from scipy import stats
 import calendar_env as ce
 from calendar_zoo import make_policy
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def browser():

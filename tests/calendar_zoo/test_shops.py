@@ -145,6 +145,7 @@ def test_names_that_look_like_formulas_stay_text(tmp_path):
     assert ce.load_calendar(made.instance, tmp_path / "plan.xlsx") == made.calendar
 
 
+@pytest.mark.slow
 def test_a_large_shop_s_calendar_is_as_good_as_its_series_own(folder, tmp_path):
     cocoa = ce.instance_to_dict(ce.load_instance(folder / "cocoa.json"))
     for number in range(20):

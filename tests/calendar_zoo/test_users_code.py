@@ -175,6 +175,7 @@ def test_a_policy_with_its_helper_s_objects_can_be_pickled(entries):
     assert run_python(code).strip() == "((1,), (1,), (1,))"
 
 
+@pytest.mark.slow
 def test_a_fault_fails_one_cell_and_names_its_line(entries):
     names = ["a/mine.py:Raises", "a/mine.py:Exits", "a/mine.py:Illegal", *BOTH]
     raises, exits, illegal, *rest = scores(names, workers=2)
@@ -186,6 +187,7 @@ def test_a_fault_fails_one_cell_and_names_its_line(entries):
     assert scores(BOTH[:2])[0].endswith("helper.py, line 3)")
 
 
+@pytest.mark.slow
 def test_dask_runs_the_caller_s_code_and_not_a_namesake(entries, monkeypatch):
     distributed = pytest.importorskip("distributed")
     options = {"threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}

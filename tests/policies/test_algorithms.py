@@ -67,6 +67,7 @@ def rescaled(instance, money, quantity):
 
 @each_kind
 @each_substitution
+@pytest.mark.slow
 def test_units_change_no_ratio(kind, substitution):
     def ratios(instance):
         found, bound = {}, policies.lp_bound(instance)

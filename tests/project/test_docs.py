@@ -36,6 +36,7 @@ def wording(text):
 
 
 @pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_a_page_s_examples_run(page, tmp_path, monkeypatch):
     """A block that opens with a file's name is saved. The Python ones make one program.
 
@@ -111,6 +112,7 @@ def test_every_starter_works_and_replaces_nothing(tmp_path, monkeypatch):
     assert "did you mean 'mine.py'" in invoke("example", "mine.pi").stderr
 
 
+@pytest.mark.slow
 def test_the_one_file_ppo_learns():
     pytest.importorskip("torch")
     command = [sys.executable, ROOT / "examples" / "ppo.py", "markdown", "60000"]
@@ -120,6 +122,7 @@ def test_the_one_file_ppo_learns():
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_notebook_runs_and_its_claims_hold(path, tmp_path):
     """Each notebook asserts what its text says."""
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")

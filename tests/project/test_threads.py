@@ -55,6 +55,7 @@ def test_threads_on_one_instance_give_the_serial_numbers():
     assert found == [revenues for revenues in serial for _ in range(3)]
 
 
+@pytest.mark.slow
 def test_processes_and_a_dask_worker_with_two_threads_give_the_serial_numbers():
     distributed = pytest.importorskip("distributed")
     run = {"instances": SHOP, "policies": ["resolve:every=1", *NAMES], "episodes": 100}

@@ -10,6 +10,7 @@ from calendar_env.problem.rules.book import CHANGES, Rulebook
 from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.compiling import lean
+from policies.search.annealing import anneal
 from policies.search.runs.moves import (
     Position,
     by_period,
@@ -121,18 +122,30 @@ def _stage_for(
     )
 
 
+class _SurrogateWalk:
+    """A step is so many `moves`, in compiled code."""
+
+    def __init__(
+        self, surrogate: Surrogate, book: Rulebook, position: Position, moves: int
+    ) -> None:
+        self._stage, self._moves = _stage_for(surrogate, book, position), moves
+        self._position, self.revenue = position, surrogate_worth(surrogate, position.choices)
+
+    def place(self) -> Ints:
+        return by_period(self._position)
+
+    def step(self, heat: float) -> bool:
+        self.revenue = self._stage(heat, self._moves)
+        return True
+
+
 def _cool(
     surrogate: Surrogate, book: Rulebook, position: Position, moves: float, hot: float, stages: int
 ) -> Ints:
-    """The best choices that are met at the end of a stage, or else the first ones."""
-    stage = _stage_for(surrogate, book, position)
-    best, most = position.choices.copy(), surrogate_worth(surrogate, position.choices)
-    count, quenched = int(max(moves / stages, best.size / 10, 20)), 1 + stages // 25
-    count += -count % len(best)
-    for heat in [*np.geomspace(hot, min(COLD, hot / 10), stages - quenched), *[0.0] * quenched]:
-        if (revenue := stage(heat, count)) >= most - 1e-12 * abs(most):
-            best, most = position.choices.copy(), revenue
-    return by_period(position._replace(choices=best))
+    count, quenched = int(max(moves / stages, position.choices.size / 10, 20)), 1 + stages // 25
+    count += -count % len(position.choices)
+    heats = [*np.geomspace(hot, min(COLD, hot / 10), stages - quenched), *[0.0] * quenched]
+    return anneal(_SurrogateWalk(surrogate, book, position, count), heats, margin=-1e-12)[1]
 
 
 def _is_checked(surrogate: Surrogate) -> bool:
@@ -149,7 +162,7 @@ def _microseconds(surrogate: Surrogate) -> float:
     return 0.8 + stretches * (0.04 + 0.012 * segments) * passes
 
 
-def anneal(
+def annealed_choices(
     instance: Instance,
     book: Rulebook,
     start: Ints,

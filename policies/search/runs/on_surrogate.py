@@ -6,7 +6,7 @@ from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.rules.book import as_calendar, as_choices
 from calendar_env.support.arrays import Ints
 from policies.search.context import SearchContext
-from policies.search.runs.cooling import anneal, surrogate_worth
+from policies.search.runs.cooling import annealed_choices, surrogate_worth
 from policies.search.runs.surrogate import stretch_starts, surrogate_of
 
 TOLERATED_ERROR = 0.02  # of what a calendar earns
@@ -15,7 +15,7 @@ POOR_EFFORT = 0.2  # the share of its time that a poor surrogate keeps
 
 def _annealed(context: SearchContext, start: Ints, effort: float, hurried: bool) -> Ints:
     valuer = context.valuer
-    return anneal(
+    return annealed_choices(
         valuer.instance,
         context.book,
         start,

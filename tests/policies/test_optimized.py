@@ -18,7 +18,6 @@ import calendar_env as ce
 import policies
 from calendar_env.scenarios import paper_names, random_instance, store
 from calendar_zoo import make_policy
-from policies.search import markdowns
 from policies.values import backward
 
 
@@ -47,17 +46,15 @@ def test_it_reaches_the_best_known_calendars(index):
     assert percent >= float(table("recomputed")[index]["best_known_calendar"]) - 0.05
 
 
-def test_one_item_in_one_phase_never_raises_its_price(monkeypatch):
-    def revenue():
-        instance = random_instance("scenarios", items=1, prices=4, periods=16, seed=3).with_stock(7)
-        calendar = policies.Optimized(instance).calendar
-        prices = [instance.prices[product] for (product,) in calendar]
-        assert prices == sorted(prices, reverse=True)
-        return ce.expected_revenue(instance, calendar)
-
-    exhaustive = revenue()
-    monkeypatch.setattr(markdowns, "MOST_STEPS", 0)
-    assert revenue() == pytest.approx(exhaustive)
+def test_one_item_in_one_phase_gets_the_best_markdowns():
+    instance = random_instance("scenarios", items=1, prices=4, periods=16, seed=3).with_stock(7)
+    calendar = policies.Optimized(instance).calendar
+    prices = [instance.prices[product] for (product,) in calendar]
+    assert prices == sorted(prices, reverse=True)
+    falling = [(int(product),) for product in np.argsort(-instance.prices)]
+    markdowns = itertools.combinations_with_replacement(falling, 16)
+    best = max(ce.expected_revenue(instance, markdown) for markdown in markdowns)
+    assert ce.expected_revenue(instance, calendar) == pytest.approx(best)
 
 
 def test_a_seed_fixes_the_calendar_and_the_best_guarantee_is_kept():

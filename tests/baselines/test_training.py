@@ -24,6 +24,7 @@ def saved(tmp_path_factory):
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "maskable-ppo", "a2c", "dqn"])
+@pytest.mark.slow
 def test_each_algorithm_beats_myopic(algorithm):
     result = train(algorithm, STUDY, 60_000)
     assert result.revenue - 4 * result.stderr > ce.expected_revenue(

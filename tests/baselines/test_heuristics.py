@@ -1,46 +1,20 @@
-import numpy as np
 import pytest
 from brute_force import BruteForce
 from helpers import (
-    CASES,
     DYNAMIC,
-    EXPECTED,
     applicable,
     each_finite_kind,
     each_kind,
     each_substitution,
     exact_revenue,
     random_calendar,
-    table,
     varied,
 )
-from scipy import stats
 
 import baselines
 import calendar_env as ce
 import policies
-from calendar_env.scenarios import paper_names
 from calendar_zoo import make_policy
-
-
-@pytest.mark.parametrize("name", [name for name in EXPECTED if "dp" in EXPECTED[name]])
-def test_reference_optima(name):
-    program = baselines.DynamicProgram(CASES / f"{name}.json")
-    assert program.exact
-    assert program.value == pytest.approx(EXPECTED[name]["dp"], rel=1e-7)
-
-
-@each_finite_kind
-@each_substitution
-def test_the_dp_matches_brute_force(kind, substitution):
-    for seed in range(12):
-        instance = varied(kind, substitution, seed, periods=3 if kind == "shares" else 5)
-        instance = instance.with_stock(instance.stock + 0.3 * (seed % 5 == 4))
-        program, brute = baselines.DynamicProgram(instance), BruteForce(instance)
-        assert program.exact or kind == "shares"
-        tolerance = 1e-9 if program.exact else 5e-3
-        assert program.value == pytest.approx(brute.optimum(), rel=tolerance)
-        assert brute.policy_revenue(program.offer) == pytest.approx(brute.optimum(), rel=tolerance)
 
 
 @each_kind
@@ -86,38 +60,6 @@ def test_decomposition_of_one_item_is_the_dp(kind):
     instance = varied(kind, "static", 1, periods=4)
     revenue = exact_revenue(instance, baselines.Decomposition(instance))
     assert revenue == pytest.approx(BruteForce(instance).optimum(), rel=1e-4)
-
-
-@pytest.mark.parametrize("index", [0, 25, 42])
-def test_the_grid_dp_matches_the_reference_and_its_rollouts(index):
-    instance = ce.load_instance(paper_names()[index])
-    program = baselines.DynamicProgram(instance)
-    assert not program.exact
-    percent = 100 * program.value / policies.lp_bound(instance)
-    assert percent == pytest.approx(float(table("recomputed")[index]["dp_grid60"]), abs=0.02)
-    assert baselines.DynamicProgram(instance, resolution=16).value < program.value
-    sampled = ce.evaluate(instance, program, 5000)
-    assert abs(sampled.mean - program.value) < 4 * sampled.stderr
-
-
-def test_continuous_demand_in_one_period_has_a_closed_form():
-    phase = ce.Phase(1, ce.DistributionDemand([stats.expon(scale=1), stats.expon(scale=3)]))
-    program = baselines.DynamicProgram(ce.Instance([ce.Item("tea", 2, [3, 2])], [phase]))
-    assert not program.exact
-    assert program.value == pytest.approx(2 * 3 * (1 - np.exp(-2 / 3)), rel=1e-4)
-
-
-def test_the_value_function_and_decisions_are_exposed():
-    program = baselines.DynamicProgram("high_to_low")
-    assert program.values == pytest.approx(np.array([[1.61, 0], [0.9, 0], [0, 0]]))
-    assert program.value_at([1], 1) == pytest.approx(0.9)
-    assert [program.offer([1], 0), program.offer([1], 1), program.offer([0], 1)] == [(0,), (1,), ()]
-
-
-@pytest.mark.parametrize("name", ["store:items=100:prices=5:weeks=2", "parallel_flights:load=9"])
-def test_a_dp_that_is_too_large_names_the_limit_and_the_alternatives(name):
-    with pytest.raises(ce.TooLargeError, match=r"limit of 1.5 GiB.*rollout, decomposition"):
-        baselines.DynamicProgram(name)
 
 
 def test_rollout_earns_99_percent_of_the_dp_on_parallel_flights():

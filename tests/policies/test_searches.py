@@ -1,17 +1,22 @@
 """`optimized` and `replan` never lose to what they could have copied."""
 
 import dataclasses
+import math
 import re
 
+import everything
 import numpy as np
 import pytest
 from brute_force import BruteForce
 from helpers import CASES, ROOT, json_of
 
 import calendar_env as ce
+from calendar_env.problem.instance import without_rules
 from calendar_env.problem.rules.book import rulebook
+from calendar_env.scenarios import store
 from calendar_zoo import make_policy
 from calendar_zoo.registry import POLICIES
+from policies.search import searches
 from policies.search.context import SearchContext
 from policies.search.runs.on_surrogate import TOLERATED_ERROR, surrogate_error
 from policies.search.searches import SEARCHES
@@ -92,18 +97,18 @@ def test_crowds_at_volume(seed):
     check_crowd(seed)
 
 
-def error_of_sketch(instance):
+def error_of_surrogate(instance):
     return surrogate_error(
         SearchContext(instance, CalendarValuer(instance), rulebook(instance), 1, 0)
     )
 
 
-def test_a_sketch_is_trusted_at_volume_and_not_where_it_is_wrong():
-    assert error_of_sketch(case("ranked")) < TOLERATED_ERROR / 10
-    assert error_of_sketch(dataclasses.replace(case("ranked"), substitution="dynamic")) < 0.02
+def test_a_surrogate_is_trusted_at_volume_and_not_where_it_is_wrong():
+    assert error_of_surrogate(case("ranked")) < TOLERATED_ERROR / 10
+    assert error_of_surrogate(dataclasses.replace(case("ranked"), substitution="dynamic")) < 0.02
     lumpy = ce.ScenarioDemand(((100, 200), (0, 0)), (0.02, 0.98))
     rare = ce.Instance([ce.Item("a", 10, (9, 5))], [ce.Phase(5, lumpy)])
-    assert error_of_sketch(rare) > TOLERATED_ERROR
+    assert error_of_surrogate(rare) > TOLERATED_ERROR
 
 
 def test_a_plan_names_the_search_that_won():
@@ -142,8 +147,14 @@ def test_every_policy_runs_on_a_new_kind_of_demand(substitution, rules):
         except ce.NotApplicableError:
             refused.add(name)
         else:
-            assert 0 < result.mean <= optimum + 5 * result.stderr, name
-    assert refused <= {"alg3", "der3", "alg5", "alg6", "lagrangian", "mean-field"}
+            assert result.mean <= optimum + 5 * result.stderr, name
+            # The same demand, stated as a table, must be planned and valued alike.
+            if POLICIES[name].static:
+                earned = [ce.expected_revenue(i, make_policy(name, i)) for i in (instance, twin)]
+                assert earned[0] == pytest.approx(earned[1]), name
+            else:
+                assert result.mean > 0.7 * optimum, name
+    assert refused == {"alg3", "der3", "alg5", "alg6", "lagrangian", "mean-field"}
 
 
 def test_planners_do_not_ask_for_a_demands_class():
@@ -154,3 +165,42 @@ def test_planners_do_not_ask_for_a_demands_class():
         p.name for p in files if p.parent.name != "demand" for _ in asks.finditer(p.read_text())
     ]
     assert sorted(found) == ["direct.py", "schema.py", "schema.py"]
+
+
+def _hedged(source, error):
+    return lambda: (ce.load_instance(source), {"error": error})
+
+
+NEEDED = {
+    "in hand": _hedged("three_fares", 0.3),
+    "every calendar": lambda: (everything.draw(47).instance, {"effort": 0}),
+    "resources": lambda: (ce.load_instance("hub_and_spoke:spokes=2:periods=40"), {}),
+    "sweeps": lambda: (ce.load_instance("three_fares"), {}),
+    "runs on a surrogate": lambda: (ce.load_instance("clearance:items=4:weeks=10"), {}),
+    "runs": _hedged("large-gap-1-5-0.8:periods=20", 0.4),
+    "shifted": _hedged("three_fares", 0.4),
+    "fixed-price": lambda: (everything.draw(60).instance, {}),
+    "myopic": lambda: (store(40, 5, 20, 500, "crowd").with_stock(math.inf), {"effort": 0}),
+}
+
+
+def test_every_search_has_an_instance_that_needs_it():
+    # `lp-sol` is the exception: it keeps the promise that `optimized` never ends below that policy.
+    assert {search.name for search in SEARCHES} == {*NEEDED, "lp-sol"}
+
+
+@pytest.mark.parametrize("name", NEEDED)
+def test_without_a_search_its_instance_earns_less(name, monkeypatch):
+    def revenue():
+        instance, options = NEEDED[name]()
+        valuer = CalendarValuer(without_rules(instance), options.get("error", 0))
+        return valuer.revenue(make_policy("optimized", instance, **options).calendar)
+
+    with_it = revenue()
+    # A poor calendar stands in, as some searches need one to start from.
+    stand_in = searches.Search("start", lambda context: [context.start])
+    others = [stand_in if search.name == name else search for search in SEARCHES]
+    if name == "in hand":
+        others.remove(stand_in)
+    monkeypatch.setattr(searches, "SEARCHES", others)
+    assert revenue() < with_it - 1e-4 * abs(with_it)
