@@ -13,7 +13,7 @@ from baselines.rl.agent_files import agent_file
 from baselines.rl.archives import load_sb3_model
 from calendar_env.files.calendars import load_calendar
 from calendar_env.files.loading import Source, load_instance
-from calendar_env.models.player import ModelPlayer
+from calendar_env.models.as_policy import with_policy_methods
 from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.problem.features import Feature
 from calendar_env.problem.instance import Instance
@@ -156,9 +156,7 @@ def _made(name: str, instance: Instance, options: dict[str, Any]) -> Any:
     actions = options.pop("actions", None)
     check_options(name, _builder(name), options)
     if kind == "sb3":
-        model = _builder(name)(**options)
-        ModelPlayer(instance, model)  # refuses spaces that are not the instance's
-        return model
+        return with_policy_methods(instance, _builder(name)(**options))
     if name == "rollout" and isinstance(options.get("base"), str):
         options["base"] = make_policy(options["base"], instance)
     if kind == "built-in":

@@ -72,6 +72,16 @@ class ItemBellman(Bellman):
             standing + sum(scores.max() for scores in self._scores(stock[None], period, later))
         )
 
+    def offer_values(self, stock: Floats, period: int, later: Floats, offers: Bools) -> Floats:
+        engine, item_of = self._engine, self.instance.item_of
+        places = engine.first[:-1] + engine.grid.positions(stock)
+        values = np.interp(places, np.arange(len(later)), later).sum(axis=1)
+        for item, scores in enumerate(self._scores(stock, period, later)):
+            options = self.instance.family.masks(self._own[item])[:, item_of == item]
+            chosen = (offers[:, None, item_of == item] == options).all(axis=2).argmax(axis=1)
+            values += scores[np.arange(len(stock)), chosen]
+        return values
+
     def tabled_levels(self) -> list[Ints]:
         """The levels that `table` has: all of them, or as many as fit, evenly spread."""
         sizes = self._engine.grid.sizes.tolist()

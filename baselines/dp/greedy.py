@@ -9,6 +9,7 @@ from calendar_env.evaluation.engine.grid import Grid
 from calendar_env.evaluation.engine.moves import Moves
 from calendar_env.market.dynamics import sell
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.offers import as_offer
 from calendar_env.support.arrays import Bools, Floats, Ints, distinct_rows, first_best
 from calendar_env.support.compiling import compiled
 
@@ -90,6 +91,13 @@ class JointGreedy:
         """What the best offer earns from one state on."""
         state = stock[None]
         return float(self._standing(state, later).item() + self._scores(state, period, later).max())
+
+    def offer_values(self, stock: Floats, period: int, later: Floats, offers: Bools) -> Floats:
+        family, (states, state_of) = self._instance.family, distinct_rows(stock)
+        distinct, offer_of = distinct_rows(offers)
+        numbers = np.array([family.number_of[as_offer(offer)] for offer in distinct])
+        values = self._standing(states, later) + self._scores(states, period, later)[:, numbers]
+        return values[state_of, offer_of]
 
     def offers(self, stock: Floats, period: int, later: Floats) -> Bools:
         """The best offer in `period` for each row of `stock`, given the values after it."""

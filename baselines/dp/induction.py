@@ -53,6 +53,10 @@ class Bellman(ABC):
         """V_t at one stock, where the past does not matter."""
         raise NotImplementedError
 
+    def offer_values(self, stock: Floats, period: int, later: Any, offers: Bools) -> Floats:
+        """Q_t(x, S) for each row of `stock` and of `offers`, where the past does not matter."""
+        raise NotImplementedError
+
     def tabled_levels(self) -> list[Ints]:
         """For each item, which levels of its grid `table` has."""
         raise NotApplicableError(

@@ -68,6 +68,9 @@ class GridBellman(Bellman):
     def value_at(self, stock: Floats, period: int, values: BackwardValues) -> float:
         return self._greedy.value(stock, period, values[period + 1])
 
+    def offer_values(self, stock: Floats, period: int, later: Floats, offers: Bools) -> Floats:
+        return self._greedy.offer_values(stock, period, later, offers)
+
     def tabled_levels(self) -> list[Ints]:
         return list(map(np.arange, self._grid.sizes))
 

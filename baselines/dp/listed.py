@@ -9,6 +9,7 @@ from baselines.dp.induction import Bellman
 from baselines.dp.pasts import Past, Pasts, nearest_to
 from calendar_env.evaluation.engine.states import EVERYWHERE, OfferValues, StockStates
 from calendar_env.problem.calendars import Calendar
+from calendar_env.problem.offers import as_offer
 from calendar_env.support.arrays import TIE, Bools, Floats, Ints, distinct_rows
 from policies.values.backward import BackwardValues
 
@@ -47,6 +48,15 @@ class ListedBellman(Bellman):
 
     def value_at(self, stock: Floats, period: int, values: BackwardValues) -> float:
         return float(values[period][self._states.index_of(stock[None])].item())
+
+    def offer_values(self, stock: Floats, period: int, later: Floats, offers: Bools) -> Floats:
+        (distinct, offer_of), values = distinct_rows(offers), np.empty(len(stock))
+        for number, offer in enumerate(map(as_offer, distinct)):
+            everywhere = self._states.back(later, self.instance.phase_of[period], {offer: 1.0})
+            values[offer_of == number] = everywhere[
+                self._states.index_of(stock[offer_of == number])
+            ]
+        return values
 
     def tabled_levels(self) -> list[Ints]:
         grid = getattr(self._states, "grid", None)

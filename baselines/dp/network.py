@@ -6,11 +6,10 @@ the one with most expected margin over those lost values, and no offers need be 
 
 import numpy as np
 
-from baselines.dp.induction import Bellman
+from baselines.dp.listed import ListedBellman
 from calendar_env.evaluation.engine.network import NetworkStates, sells_one_unit
 from calendar_env.support.arrays import Bools, Floats, Ints
 from policies.offers.best import best_offers
-from policies.values.backward import BackwardValues
 
 
 def step_work(states: NetworkStates) -> float:
@@ -25,12 +24,8 @@ def step_work(states: NetworkStates) -> float:
     )
 
 
-class OneCustomerBellman(Bellman):
-    def __init__(self, states: NetworkStates) -> None:
-        self.instance, self._states = states.instance, states
-
-    def final(self) -> Floats:
-        return self._states.final()
+class OneCustomerBellman(ListedBellman):
+    _states: NetworkStates
 
     def step(self, later: Floats, period: int) -> Floats:
         return later + self._best(later, period, slice(None))[1]
@@ -49,6 +44,3 @@ class OneCustomerBellman(Bellman):
     def offers(self, stock: Floats, period: int, later: Floats, pasts: Ints | None = None) -> Bools:
         numbers, place = np.unique(self._states.index_of(stock), return_inverse=True)
         return self._best(later, period, numbers)[0][place]
-
-    def value_at(self, stock: Floats, period: int, values: BackwardValues) -> float:
-        return float(values[period][self._states.index_of(stock[None])[0]])

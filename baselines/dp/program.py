@@ -19,7 +19,7 @@ from calendar_env.problem.under_way import rest_of_season
 from calendar_env.support import budgets
 from calendar_env.support.arrays import Bools, Floats, frozen
 from calendar_env.support.caching import Memo
-from calendar_env.support.errors import InputError, NotApplicableError, TooLargeError, whole_number
+from calendar_env.support.errors import NotApplicableError, TooLargeError, whole_number
 from policies.lp.solution import lp_bound
 
 AFFORDABLE_WORK = budgets.DP_UNASKED * budgets.OPERATIONS_PER_SECOND
@@ -37,7 +37,7 @@ class DynamicProgram(Policy):
     Args:
         resolution: Grid points per item. By default the lattice, or as fine a grid as is quick.
         enforce_rules: The best of the policies that keep the rules. What is best then depends on
-            the past too, so there is no `values`, `value_at` or `offer`.
+            the past too, so there is no `values` or `value_at`.
 
     Attributes:
         value: The optimal expected revenue.
@@ -111,12 +111,6 @@ class DynamicProgram(Policy):
             table = table + reduce(np.add.outer, salvage_by_level)
         return frozen(table)
 
-    def _one_state(self, stock: Any) -> Floats:
-        state, full = np.array(stock, dtype=float, ndmin=1), self.instance.stock
-        if state.shape != full.shape or not ((state >= 0) & (state <= full * (1 + 1e-9))).all():
-            raise InputError(f"stock: needs an amount for each item, from 0 to {full.tolist()}")
-        return state
-
     def _afresh(self, state: Floats, period: int) -> tuple[float, Offer] | None:
         """An exact program has no values between its levels, so there it is solved again."""
         if self._sizing.holds(state, period) or not self._sizing.exact:
@@ -142,11 +136,24 @@ class DynamicProgram(Policy):
 
     def offer(self, stock: Any, period: int) -> Offer:
         """The optimal decision."""
-        self._needs_no_past("offer")
+        if self._ruled:
+            return tuple(super().offer(stock, period))
         period = whole_number("period", period, 0, self.instance.periods - 1)
         state = self._one_state(stock)
         solved = self._afresh(state, period)
         return solved[1] if solved else as_offer(self.offers(state[None], period)[0])
+
+    def offer_values(self, stock: Floats, period: int, offers: Bools) -> Floats:
+        """For each row: what its offer earns from now on, if the best choices follow it.
+
+        This is the action value Q_t(x, S). The arrays are as in `offers`.
+        """
+        self._needs_no_past("offer_values")
+        instance, stock = self.instance, np.asarray(stock, dtype=float)
+        if instance.substitution == "dynamic":
+            offers = offers & instance.can_sell(stock)[:, instance.item_of]
+        later = self._program.values[period + 1]
+        return self._bellman.offer_values(stock, period, later, offers) + stock @ instance.salvages
 
     def offers(self, stock: Floats, period: int) -> Bools:
         if self._ruled:
@@ -206,3 +213,14 @@ def _trusted_optimum(instance: Instance, ruled: bool) -> Optimum | None:
         program = _QuickProgram(instance, resolution, ruled) if resolution else program
     trusted = program.error <= TRUSTED * abs(program.value)
     return Optimum(program.value, program.exact) if trusted else None
+
+
+def why_no_optimum(instance: Instance, ruled: bool) -> str:
+    """The reason why `affordable_optimum` gave none."""
+    if (sizing := _affordable(instance, None, ruled)) is None:
+        return (
+            "it would take more than some seconds or 320 MB; name dp as a policy to try it anyway"
+        )
+    if sizing.exact:
+        return "the states of its rules are too many"
+    return f"no grid that takes only seconds is within {TRUSTED:.1%} of it"

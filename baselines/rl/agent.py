@@ -109,6 +109,10 @@ class Agent(Policy):
     def begin(self, keys: Keys) -> None:
         self._decided, self._own_keys = None, keys
 
+    def for_instance(self, instance: Instance) -> "Agent":
+        """The same network, as a policy for another member of its family."""
+        return self if instance == self.instance else Agent(instance, self._network)
+
     def record_sales(self, seen: PeriodSales) -> None:
         self._sold = self._sold + seen.sales
 

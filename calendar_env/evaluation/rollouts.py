@@ -169,11 +169,17 @@ def batches(
     seed: int,
     truths: Truths = (),
     enforce_rules: bool = False,
+    among: Ints | None = None,
 ) -> Iterator[tuple[slice, Market, Iterator[Floats]]]:
-    """For each batch of a seed's episodes: their numbers, their market, and its `play_out`."""
+    """For each batch of a seed's episodes: their numbers, their market, and its `play_out`.
+
+    With `among`, the episodes are those at these places of the seed's.
+    """
+    chosen = None if among is None else episode_keys(seed, 0, int(among[-1]) + 1)[among]
     player = as_player(instance, policy, enforce_rules)
     for first in range(0, episodes, player.batch):
-        keys = episode_keys(seed, first, min(player.batch, episodes - first))
+        count = min(player.batch, episodes - first)
+        keys = episode_keys(seed, first, count) if chosen is None else chosen[first:][:count]
         market = open_market(instance, keys, truths)
         periods = play_out(market, player.start(policy_keys(keys)), player.watches_sales)
         yield slice(first, first + len(keys)), market, periods

@@ -1,20 +1,29 @@
 """A policy's revenue, by simulation."""
 
+import inspect
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from calendar_env.evaluation.rollouts import batches
-from calendar_env.files.loading import Source, Truth, load_instance, load_truths
+from calendar_env.files.loading import (
+    Family,
+    Truth,
+    load_members,
+    load_truths,
+)
 from calendar_env.market.batch import Market
 from calendar_env.models.player import ModelPlayer, is_model
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.truths import Truths
 from calendar_env.support import limits
-from calendar_env.support.arrays import Floats, frozen, share
+from calendar_env.support.arrays import Floats, Ints, frozen, share
 from calendar_env.support.errors import whole_number
+from calendar_env.support.streams import episode_keys, member_numbers
 
 
 def standard_error(samples: Floats) -> float:
@@ -40,7 +49,7 @@ class Evaluation:
 
 
 def evaluate(
-    instance: Source,
+    instance: Family,
     policy: Any,
     episodes: int = 10_000,
     seed: int = 0,
@@ -54,15 +63,41 @@ def evaluate(
     With `truth`, each episode is played in one of those instances, as in the env. With
     `enforce_rules`, its offers pass through the env's guard.
 
+    `instance` may be a family, of which each episode is the member that the env would play.
+    `policy` may then also be a `Policy` class, or a function of `instance`, that makes one for each
+    member.
+
     >>> evaluate("two_prices", [[1], [1], [0]], episodes=10).mean
     2.0
     """
-    instance = load_instance(instance)
-    if is_model(policy) and (assumed := ModelPlayer(instance, policy).assumed):
-        warnings.warn(f"policy: {assumed}", stacklevel=2)
-    return simulate(
-        instance, policy, episodes, seed, None, load_truths(instance, truth), enforce_rules
+    members, episodes = (
+        load_members(instance),
+        whole_number("episodes", episodes, 1, limits.EPISODES),
     )
+    if is_model(policy) and (assumed := ModelPlayer(members[0], policy).assumed):
+        warnings.warn(f"policy: {assumed}", stacklevel=2)
+    if len(members) == 1:
+        truths = load_truths(members[0], truth)
+        return simulate(members[0], policy, episodes, seed, None, truths, enforce_rules)
+    truth = list(truth) if isinstance(truth, Iterator) else truth
+    numbers = member_numbers(episode_keys(seed, 0, episodes), len(members))
+    revenues, shares = np.zeros(episodes), np.zeros((2, len(members[0].stock)))
+    for number in np.unique(numbers).tolist():
+        member, among = members[number], np.flatnonzero(numbers == number)
+        made, truths = _policy_for(member, policy), load_truths(member, truth)
+        part = simulate(member, made, len(among), seed, None, truths, enforce_rules, among)
+        revenues[among] = part.revenues
+        shares += np.array([part.sell_through, part.sellout_chance]) * len(among) / episodes
+    mean, stderr = float(revenues.mean()), standard_error(revenues)
+    return Evaluation(mean, stderr, frozen(revenues), frozen(shares[0]), frozen(shares[1]))
+
+
+def _policy_for(member: Instance, policy: Any) -> Any:
+    if hasattr(policy, "for_instance") and not inspect.isclass(policy):  # a trained agent
+        return policy.for_instance(member)
+    is_function = inspect.isfunction(policy) or isinstance(policy, partial)
+    makes_one = is_function and next(iter(inspect.signature(policy).parameters), "") == "instance"
+    return policy(member) if makes_one or inspect.isclass(policy) else policy
 
 
 class StockPaths:
@@ -93,13 +128,14 @@ def simulate(
     paths: StockPaths | None = None,
     truths: Truths = (),
     enforce_rules: bool = False,
+    among: Ints | None = None,
 ) -> Evaluation:
-    """`evaluate`, which can also fill in `paths`."""
+    """`evaluate`, which can also fill in `paths`. `among` is as in `batches`."""
     episodes = whole_number("episodes", episodes, 1, limits.EPISODES)
     revenues = np.zeros(episodes)
     sold, sold_out = np.zeros((2, len(instance.stock)))
     for numbers, market, periods in batches(
-        instance, policy, episodes, seed, truths, enforce_rules
+        instance, policy, episodes, seed, truths, enforce_rules, among
     ):
         for earned in periods:
             revenues[numbers] += earned

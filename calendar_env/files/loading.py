@@ -13,11 +13,13 @@ from calendar_env.files.item_sheet import SHEET_NAME
 from calendar_env.problem.families import MOST_MEMBERS, check_members
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.notes import Note, NoteKind, has_note
+from calendar_env.problem.scaling import scaled
 from calendar_env.problem.schema import fingerprint, instance_from_dict
 from calendar_env.problem.truths import LEVELS, Truths, at_levels, check_truths, checked_error
 from calendar_env.scenarios.catalog import member_names, named_scenario, scenario_names
 from calendar_env.scenarios.ranges import UNSEEN, another_draw, ranges_in
 from calendar_env.support.errors import InputError, whole_number
+from calendar_env.support.options import split_options
 
 Source = Instance | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -26,7 +28,8 @@ def load_instance(source: Source) -> Instance:
     """An instance from a TOML or JSON path, a scenario's name, or a dict in the file format.
 
     Topaloglu's airline text files are read too. A folder gives one instance with the items of all
-    those in it. A file or a folder of instances wins over a scenario of the same name.
+    those in it. A file or a folder of instances wins over a scenario of the same name. After any
+    name or path, ":scale=k" multiplies the stock and the length of every phase by k.
 
     >>> load_instance("high_to_low").periods
     2
@@ -39,6 +42,8 @@ def load_instance(source: Source) -> Instance:
         return instance_from_dict(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"instance: must be a path, a name or a dict, got {source!r:.40}")
+    if (path_and_scale := _scaled_file(source)) is not None:
+        return scaled(load_instance(path_and_scale[0]), path_and_scale[1])
     if isinstance(source, str) and not _means_a_file(source):
         try:
             return named_scenario(source)
@@ -46,6 +51,14 @@ def load_instance(source: Source) -> Instance:
             if not os.path.isdir(source):  # noqa: PTH112
                 raise
     return read_instance(source)
+
+
+def _scaled_file(source: Any) -> tuple[str, Any] | None:
+    """The path and the scale in a name such as "shop.toml:scale=4"."""
+    if not isinstance(source, str | os.PathLike) or os.path.exists(source):  # noqa: PTH110
+        return None
+    path, options = split_options(os.fspath(source))
+    return (path, options["scale"]) if options.keys() == {"scale"} and _means_a_file(path) else None
 
 
 def _means_a_file(source: str) -> bool:
@@ -84,6 +97,8 @@ def load_instances(sources: Any) -> list[Instance]:
     """
     if not is_one_source(sources):
         return [instance for source in sources for instance in load_instances(source)]
+    if (path_and_scale := _scaled_file(sources)) is not None:
+        return [scaled(member, path_and_scale[1]) for member in load_instances(path_and_scale[0])]
     named = isinstance(sources, str) and not _means_a_file(sources)
     if named and ranges_in(sources):
         return [named_scenario(name) for name in member_names(sources)]

@@ -22,8 +22,14 @@ from calendar_env.support.errors import NotApplicableError, TooLargeError
 KINDS = {"Discrete": "discrete", "MultiDiscrete": "multi-discrete", "MultiBinary": "multi-binary"}
 
 
+def _own_act(policy: Any) -> Any:
+    """A Stable-Baselines3 model's `act` is ours, and stands on its `predict`."""
+    act = getattr(policy, "act", None)
+    return None if is_stable_baselines(policy) and not hasattr(type(policy), "act") else act
+
+
 def is_model(policy: Any) -> bool:
-    predicts = hasattr(policy, "predict") and not hasattr(policy, "act")
+    predicts = hasattr(policy, "predict") and _own_act(policy) is None
     return predicts or expected_by(policy) is not None
 
 
@@ -75,7 +81,7 @@ class ModelPlayer:
 
     def __init__(self, instance: Instance, model: Any) -> None:
         self.instance, self.model = instance, model
-        self._ask = getattr(model, "act", None) or getattr(model, "predict", model)
+        self._ask = _own_act(model) or getattr(model, "predict", model)
         self._batched, self.assumed = is_stable_baselines(model), None
         if (stated := expected_by(model)) is None:
             space = getattr(model, "action_space", None)
@@ -143,6 +149,10 @@ class ModelPlayer:
 
     def start(self, keys: Keys) -> Callable[[Market], tuple[Bools | None, Ints]]:
         reset_for(self.model, keys)
+        return self.episodes(keys)
+
+    def episodes(self, keys: Keys) -> Callable[[Any], tuple[Bools | None, Ints]]:
+        """`start`, without the model's own `reset`."""
         return _Episodes(self, keys).decide
 
 

@@ -9,12 +9,13 @@ import numpy as np
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.policy.period_sales import PeriodSales, observations_blur_sales, sales_from
 from calendar_env.problem.features import Supports
-from calendar_env.problem.instance import Instance
+from calendar_env.problem.instance import Instance, stock_holder
+from calendar_env.problem.offers import as_offer
 from calendar_env.problem.rules.guard import Guard, guard_for
 from calendar_env.spaces.actions import Actions, flag_actions, make_actions
 from calendar_env.spaces.observations import MODES, width_before_time
 from calendar_env.support.arrays import Bools, Floats, Ints, Keys
-from calendar_env.support.errors import InputError
+from calendar_env.support.errors import InputError, whole_number
 from calendar_env.support.streams import as_seed, episode_keys, policy_keys
 
 
@@ -71,8 +72,29 @@ class Policy:
         """The product numbers to offer, given the stock left. Periods count from 0.
 
         On a network `stock` goes by resource: `sellable_stock` gives it by item.
+
+        For a policy that learns or keeps rules, calls in order of period are one season, in which
+        the fall in stock is what was sold. An earlier period, or more stock, begins a new season.
         """
-        raise NotImplementedError(f"{type(self).__name__} must define offer or offers")
+        if type(self).offers is Policy.offers:
+            raise NotImplementedError(f"{type(self).__name__} must define offer or offers")
+        state = self._one_state(stock)[None]
+        period = whole_number("period", period, 0, self.instance.periods - 1)
+        if self._last is not None:
+            if self._last.stock.shape != state.shape or period < self._last.period:
+                self._batch = None
+            elif period == self._last.period and (state == self._last.stock).all():
+                return as_offer(self._last.offers[0])
+            elif period == self._last.period or (state > self._last.stock).any():
+                self._batch = None
+        return as_offer(self._offers_for(state, np.array([period]), None)[0])
+
+    def _one_state(self, stock: Any) -> Floats:
+        state, full = np.array(stock, dtype=float, ndmin=1), self.instance.stock
+        if state.shape != full.shape or not ((state >= 0) & (state <= full * (1 + 1e-9))).all():
+            holder = stock_holder(self.instance)
+            raise InputError(f"stock: needs an amount for each {holder}, from 0 to {full.tolist()}")
+        return state
 
     def offers(self, stock: Floats, period: int) -> Bools:
         """A row of product flags for each row of `stock`. Every row must be a legal offer."""
@@ -179,7 +201,7 @@ class Policy:
             self._episode += self._batch or 1
         else:
             self._seed, self._episode = int(as_seed(seed)), 0
-        self._batch = None
+        self._batch = self._last = None
 
     def use_actions(self, kind: str) -> Self:
         """Act in the action space of an env made with `actions=kind`."""

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.scaling import scaled
 from calendar_env.scenarios.examples import WORKED_EXAMPLES, parallel_flights, three_fares
 from calendar_env.scenarios.generators import (
     clearance,
@@ -46,7 +47,7 @@ def member_names(text: str) -> list[str]:
 def named_scenario(text: str) -> Instance:
     """A scenario from its name and options, such as "parallel_flights:load=0.8".
 
-    Every scenario takes the option `substitution`.
+    Every scenario takes the options `substitution` and `scale`.
     """
     name, options = split_options(text)
     builder = BUILDERS.get(name)
@@ -65,8 +66,9 @@ def named_scenario(text: str) -> Instance:
             "needed; the envs, train and benchmark take families"
         )
     changes = {"substitution": options.pop("substitution")} if "substitution" in options else {}
+    scale = options.pop("scale", None)
     check_options(name, builder, options)
     if text.strip() != name:
         changes["name"] = text.strip()
-    instance = builder(**options)
+    instance = builder(**options) if scale is None else scaled(builder(**options), scale)
     return dataclasses.replace(instance, **changes) if changes else instance

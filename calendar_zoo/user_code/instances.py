@@ -1,10 +1,12 @@
 """Instances that a Python file makes, as one with a user's own `Demand` must be."""
 
+import inspect
 import os
 from typing import Any
 
 from calendar_env.files.loading import as_sources, load_instance, load_instances
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.scaling import scaled
 from calendar_env.support.errors import InputError
 from calendar_env.support.options import check_options, split_options
 from calendar_zoo.user_code.faults import describe_fault
@@ -26,8 +28,15 @@ def made_by(source: str | os.PathLike[str]) -> list[Instance]:
     text += f":{DEFAULT_NAME}" if text.endswith(".py") else ""
     try:
         with locate(text).opened() as named:
-            check_options(text, named if callable(named) else lambda: None, options)
-            return load_instances(named(**options) if callable(named) else named)
+            maker = named if callable(named) else lambda: named
+            scale = (
+                None
+                if "scale" in inspect.signature(maker).parameters
+                else options.pop("scale", None)
+            )
+            check_options(text, maker, options)
+            instances = load_instances(maker(**options))
+            return instances if scale is None else [scaled(made, scale) for made in instances]
     except UnknownNameError:
         raise
     except (Exception, SystemExit) as error:

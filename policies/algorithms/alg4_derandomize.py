@@ -199,7 +199,10 @@ def _base_policy(
     options = {} if delta is None else {"delta": delta}
     if base is None:
         check_options("alg4 without base='alg3'", StationaryDraws, options)
-        return best_guarantee([FollowLP(instance, layout), PriceThresholds(instance, layout)])
+        kinds = (
+            kind for kind in (FollowLP, PriceThresholds) if not kind.supports.lacking(instance)
+        )
+        return best_guarantee([kind(instance, layout) for kind in kinds])
     one_of("base", base, BASES)
     check_options(base, BASES[base], options)
     return BASES[base](instance, layout=layout, **options)

@@ -11,7 +11,8 @@ from calendar_env.problem.features import PAPERS_SETTING, Supports
 from calendar_env.problem.instance import Instance, per_instance, without_rules
 from calendar_env.problem.offers import Offer
 from calendar_env.support.arrays import Floats, frozen
-from calendar_env.support.errors import NotApplicableError, one_of, real_number
+from calendar_env.support.errors import NotApplicableError, one_of, real_number, require_extra
+from calendar_env.support.plotting import amount, printable
 from policies.lp import smoothed
 from policies.lp.blocks import Block, OfferBlock, SalesBlock
 from policies.lp.columns import OfferGenerator
@@ -23,9 +24,10 @@ from policies.offers.best import best_offers, listed_means, ratio_form
 MOST_LISTED_COLUMNS = 4096  # over all phases
 MOST_SALES_COLUMNS = 60_000  # past this, the dual is smoothed
 TIME_LIMIT = 60.0
+MOST_SHOWN = 20  # offers or duals, when a solution is printed
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LPSolution:
     """The result of `solve_lp`.
 
@@ -45,6 +47,7 @@ class LPSolution:
     lotteries: tuple[Mapping[Offer, float], ...] = field(repr=False)
     bid_prices: Floats = field(repr=False)
     item_revenues: Floats
+    instance: Instance | None = None
 
     def __post_init__(self) -> None:
         if np.isnan(self.bid_prices).any():
@@ -64,6 +67,47 @@ class LPSolution:
     def gap(self) -> float:
         """The share of `bound` that `value` may fall short of the optimum by."""
         return 1 - self.value / self.bound if self.bound else 0.0
+
+    def _rows(self) -> list[dict[str, Any]]:
+        instance = self.instance
+        return [
+            {
+                "phase": phase,
+                "offer": instance.describe(offer) if instance else str(offer),
+                "products": offer,
+                "share": share,
+                "periods": share * instance.phases[phase].periods if instance else np.nan,
+            }
+            for phase, lottery in enumerate(self.lotteries)
+            for offer, share in lottery.items()
+        ]
+
+    def _duals(self) -> list[dict[str, Any]]:
+        prices = vars(self).get("bid_prices", ())
+        names = [r.name for r in self.instance.stocked] if self.instance else range(len(prices))
+        return [{"resource": n, "bid_price": float(p)} for n, p in zip(names, prices, strict=False)]
+
+    def to_dataframe(self, duals: bool = False) -> Any:
+        """A row for each phase and offer; or with `duals`, for each resource's bid price."""
+        require_extra("fit", "pandas")
+        import pandas
+
+        return pandas.DataFrame(self._duals() if duals else self._rows())
+
+    def __repr__(self) -> str:
+        offers = [
+            f"phase {r['phase']}, {r['share']:.1%} of periods: {r['offer']}" for r in self._rows()
+        ]
+        duals = [f"{row['resource']}: {amount(row['bid_price'])}" for row in self._duals()]
+        lines = [f"{self.name}: value {amount(self.value)}, bound {amount(self.bound)}"]
+        for title, entries in [("Offers", offers), ("Duals, as bid prices", duals)]:
+            lines += [
+                f"{title}:",
+                *(f"  {printable(entry, 200)}" for entry in entries[:MOST_SHOWN]),
+            ]
+            if len(entries) > MOST_SHOWN:
+                lines.append(f"  and {len(entries) - MOST_SHOWN:,} more; see to_dataframe")
+        return "\n".join(lines)
 
 
 def first_blocks(instance: Instance, method: str = "auto") -> tuple[list[Block], list[int]]:
@@ -158,6 +202,7 @@ def _solve(instance: Instance, solver: str, method: str, time_limit: float) -> L
         sales += phase.periods * (np.array(list(lottery.values())) @ means)
     salvage = float(instance.stock_salvage.sum())
     return LPSolution(
+        instance=instance,
         name=("CDLP" if instance.n_items > 1 else "DLP")
         + ("-N" if len(instance.phases) > 1 else "-S"),
         value=point.value + salvage,

@@ -16,7 +16,7 @@ from policies.search.runs.polish import polish
 
 
 class Search(NamedTuple):
-    """One way to propose calendars. `tests/policies/test_searches.py` has an instance that needs it.
+    """One way to propose calendars. `test_searches.py` has an instance that needs it.
 
     Attributes:
         supports: The features that it can search under.

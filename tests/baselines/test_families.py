@@ -170,7 +170,7 @@ def test_the_interval_over_seeds_covers_and_equal_methods_rarely_win(seeds):
     for _ in range(1500):
         common = rng.normal(0, 5, 200)
         first, second = (simulated_method(rng, seeds, common) for _ in range(2))
-        covered.append(abs(first.revenue - 100) <= margin_of(first.doubts))
+        covered.append(abs(first.revenue - 100) <= margin_of(first.error_parts))
         found = interval(first, second, 0)
         won.append(found["low"] > 0 or found["high"] < 0)
     assert 0.925 < np.mean(covered) < 0.975 and np.mean(won) < 0.065

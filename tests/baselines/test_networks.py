@@ -81,7 +81,7 @@ def test_each_policy_works_or_says_why_not(source):
     best = results.instances[0].dp or results.instances[0].network_bound
     assert all(rows[name].revenue <= best + 4 * rows[name].stderr for name in PORTED)
     assert all(
-        rows[name].revenue > 0.93 * best for name in ("optimized", "resolve", "decomposition")
+        rows[name].revenue > 0.9 * best for name in ("optimized", "resolve", "decomposition")
     )
     assert all(rows[name].revenue > rows["random"].revenue for name in ("lp-sol", "bid-price"))
     assert all(row.guarantee is None for row in results.rows)

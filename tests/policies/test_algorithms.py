@@ -274,7 +274,7 @@ def test_every_policy_can_be_copied_and_acts_the_same_singly_and_in_batches():
         ("alg22", "did you mean 'alg2'"),
         ("alg2:layuot=mix", "did you mean 'layout'"),
         ("alg3:delta=2", "delta: must be a finite number from 0 to 1"),
-        ("alg5", "needs one item and one phase"),
+        ("alg5", "needs one item"),
         ("alg6", "needs one item"),
         ("alg4:samples=5:epsilon=0.1", "only one of"),
         ("der2:delta=0.1", "unknown option 'delta'"),

@@ -14,6 +14,7 @@ import calendar_env as ce
 from calendar_env.problem.instance import without_rules
 from calendar_env.problem.rules.book import rulebook
 from calendar_env.scenarios import store
+from calendar_env.support.stages import listening
 from calendar_zoo import make_policy
 from calendar_zoo.registry import POLICIES
 from policies.search import searches
@@ -173,20 +174,31 @@ def _hedged(source, error):
 
 NEEDED = {
     "in hand": _hedged("three_fares", 0.3),
-    "every calendar": lambda: (everything.draw(47).instance, {"effort": 0}),
+    "every calendar": lambda: (everything.draw(112).instance, {"effort": 0}),
     "resources": lambda: (ce.load_instance("hub_and_spoke:spokes=2:periods=40"), {}),
     "sweeps": lambda: (ce.load_instance("three_fares"), {}),
-    "runs on a surrogate": lambda: (ce.load_instance("clearance:items=4:weeks=10"), {}),
+    "runs on a surrogate": lambda: (ce.load_instance("promotions:items=5:weeks=16"), {}),
     "runs": _hedged("large-gap-1-5-0.8:periods=20", 0.4),
     "shifted": _hedged("three_fares", 0.4),
     "fixed-price": lambda: (everything.draw(60).instance, {}),
-    "myopic": lambda: (store(40, 5, 20, 500, "crowd").with_stock(math.inf), {"effort": 0}),
 }
+
+
+def test_endless_stock_needs_no_long_search():
+    stages = []
+    with listening(stages.append):
+        make_policy("optimized", store(10, 5, 20, 500, "crowd").with_stock(math.inf))
+    assert [name.partition(": ")[2] for name in stages] == [
+        "in hand",
+        "myopic",
+        "lp-sol",
+        "fixed-price",
+    ]
 
 
 def test_every_search_has_an_instance_that_needs_it():
     # `lp-sol` is the exception: it keeps the promise that `optimized` never ends below that policy.
-    assert {search.name for search in SEARCHES} == {*NEEDED, "lp-sol"}
+    assert {search.name for search in SEARCHES} == {*NEEDED, "myopic", "lp-sol"}
 
 
 @pytest.mark.parametrize("name", NEEDED)
@@ -200,7 +212,7 @@ def test_without_a_search_its_instance_earns_less(name, monkeypatch):
     # A poor calendar stands in, as some searches need one to start from.
     stand_in = searches.Search("start", lambda context: [context.start])
     others = [stand_in if search.name == name else search for search in SEARCHES]
-    if name == "in hand":
+    if name not in ("resources", "sweeps", "runs on a surrogate"):
         others.remove(stand_in)
     monkeypatch.setattr(searches, "SEARCHES", others)
     assert revenue() < with_it - 1e-4 * abs(with_it)

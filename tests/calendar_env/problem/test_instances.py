@@ -62,7 +62,7 @@ SEGMENT = ("phases", 1, "segments", 0)
         (("offers",), {"max_product": 1}, "did you mean 'max_products'?"),
         (("offers",), {"allowed": [[0, 1]]}, "offers.allowed[0]: [0, 1] holds two prices"),
         (("substitution",), "both", "substitution: must be 'static' or 'dynamic'"),
-        (("format",), 4, "format 4 is newer than this release reads"),
+        (("format",), 5, "format 5 is newer than this release reads"),
         (("item",), [], "item: unknown key; did you mean 'items'?"),
         (("labels",), ["a"], "labels: wrong length"),
     ],
