@@ -19,8 +19,8 @@ class Scores(NamedTuple):
     tables: dict[str, Floats]
 
 
-def score_tables(rows: Sequence[Row]) -> Scores:
-    """Of the policies that were scored on every instance that any was."""
+def score_tables(rows: Sequence[Row], complete: bool = True) -> Scores:
+    """If `complete`, only of the policies that were scored on every instance that any was."""
     scored = [row for row in rows if row.ratio is not None]
     of_dp, count = all(r.dp_ratio is not None for r in scored), len({r.instance for r in scored})
     columns: dict[str, list[Floats]] = {}
@@ -30,7 +30,9 @@ def score_tables(rows: Sequence[Row]) -> Scores:
         shares = share * seeds / row.revenue if row.revenue else 0 * seeds + share
         columns.setdefault(row.policy, []).append(shares)
     tables = {
-        name: np.transpose(scores) for name, scores in columns.items() if len(scores) == count
+        name: np.transpose(scores)
+        for name, scores in columns.items()
+        if len(scores) == count or not complete
     }
     return Scores("the DP" if of_dp else "the LP bound", tables)
 

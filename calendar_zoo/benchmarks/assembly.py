@@ -22,7 +22,7 @@ def assemble(
     seed: int,
 ) -> Results:
     rows, summaries, pairs = [], [], []
-    for name, ((instance, truths, error), outcomes) in details.items():
+    for name, ((instance, truths, error, scale, unscaled), outcomes) in details.items():
         estimates = {
             label: estimate(outcome, episodes, controls.get(name))
             for label, outcome in outcomes.items()
@@ -36,7 +36,11 @@ def assemble(
         )
         instance_pairs = [Pair(name, **pair) for pair in compare(estimates, unseen)]
         keepers = [label for label in estimates if not outcomes[label]["breaks"]]
-        leader = max(keepers or estimates, key=lambda label: estimates[label].revenue, default="")
+        # No policy beats an exact DP, so a sampled one that seems to was lucky.
+        optimal = [label for label in keepers if outcomes[label].get("optimal")]
+        leader = max(
+            optimal or keepers or estimates, key=lambda label: estimates[label].revenue, default=""
+        )
         leads = {
             label: Pair(name, leader, label, **interval(estimates[leader], rival, unseen))
             for label, rival in estimates.items()
@@ -69,6 +73,9 @@ def assemble(
             tied=tuple(label for label in outcomes if tied and label in [leader, *tied]),
             earnings=instance.earnings,
             forecast_error=error,
+            leader=leader or None,
+            scale=scale,
+            unscaled=unscaled,
             truths=tuple(map(fingerprint, truths)),
             **known,
         )

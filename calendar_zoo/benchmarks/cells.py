@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import policies
-from baselines.dp.program import DynamicProgram
+from baselines.dp.program import DynamicProgram, why_no_optimum
 from baselines.networks.lagrangian import relaxation
 from baselines.rl.settings import method_of
 from calendar_env.evaluation.rollouts import as_player, played_schedule, schedule_of
@@ -154,6 +154,10 @@ def _bounds(instance: Instance, truths: Truths, ruled: bool) -> Outcome:
     optima = list(itertools.takewhile(bool, (remembered_optimum(truth, ruled) for truth in truths)))
     known: list[Any] = optima if len(optima) == len(truths) else []
     notes = [note for truth in truths for note in bound_notes(truth)][:2]
+    if not known:
+        notes.append(
+            f"there is no share of the DP, as {why_no_optimum(truths[len(optima)], ruled)}"
+        )
     if instance.has_rules and not ruled:
         notes.append("this instance has rules; --enforce-rules holds every policy to them")
     if any(has_note(truth.notes, NoteKind.CHANCE_CAPPED) for truth in truths):
@@ -213,6 +217,8 @@ def _score(instance: Instance, truths: Truths, policy: Any, cell: Cell) -> Outco
         "breaks": broken and str(broken),
         "stock_band": [paths.periods.tolist(), *total_band(instance, paths).round(2).tolist()],
     }
+    if type(policy) is DynamicProgram and computed is not None:
+        outcome["optimal"] = True
     if guarded:
         outcome |= {"guarantee": None, "guarantee_reason": "the theorems allow for no rules"}
     if truths:

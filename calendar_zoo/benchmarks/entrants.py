@@ -1,10 +1,12 @@
 """A policy that is entered in a benchmark, pinned to the caller's own files."""
 
-from collections.abc import Hashable
+import os
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from calendar_env.problem.instance import Instance
+from calendar_env.support.errors import InputError
 from calendar_env.support.options import split_options
 from calendar_zoo.registry import file_of, kind_of, make_policy
 from calendar_zoo.user_code.references import Reference, instantiate, locate
@@ -68,3 +70,29 @@ def entrant_of(policy: Any) -> Entrant:
         options["normalize"] = str(Path(options["normalize"]).absolute())
         files.append(options["normalize"])
     return Entrant(kind_of(name), target, options, tuple(files))
+
+
+def unique_name(name: str, taken: Mapping[str, Any]) -> str:
+    names = (name, *(f"{name} ({count})" for count in range(2, len(taken) + 2)))
+    return next(name for name in names if name not in taken)
+
+
+def labelled_policies(policies: Any) -> dict[str, Any]:
+    if isinstance(policies, str):
+        policies = [name.strip() for name in policies.split(",") if name.strip()]
+    labelled: dict[str, Any] = {}
+    for label, policy in (
+        policies.items() if isinstance(policies, Mapping) else ((None, p) for p in policies)
+    ):
+        policy = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
+        default_label = (
+            policy
+            if isinstance(policy, str)
+            else getattr(policy, "__name__", type(policy).__name__)
+        )
+        if policy is None:
+            raise InputError(f"policies: {label or 'an entry'} is None")
+        labelled[unique_name(str(label or default_label), labelled)] = policy
+    if not labelled:
+        raise InputError("policies: needs at least one")
+    return labelled

@@ -8,6 +8,10 @@ from calendar_env.problem.truths import Truths
 from calendar_zoo.benchmarks.cells import Outcome
 
 GRID_ERROR = 0.002
+LOAD_MEASURES = (
+    "stock over the units that the myopic calendar is asked for; the load in a scenario's name is "
+    "another measure, such as stock over arriving customers"
+)
 ONE_SEED = "trained on one seed, whose luck the interval leaves out; see train --seeds"
 
 
@@ -84,6 +88,8 @@ class InstanceSummary:
             is then the best of those policies.
         network_bound: The Lagrangian bound, which is proved and tighter than the LP's.
         lone_seeds: The agents whose place in the table rests on one training seed.
+        leader: The policy that differences are taken from: an exact `dp`, or else the highest.
+        scale: In a scaling study, the factor on the instance that is named `unscaled`.
     """
 
     name: str
@@ -101,6 +107,10 @@ class InstanceSummary:
     rules_bound: float | None = None
     network_bound: float | None = None
     lone_seeds: tuple[str, ...] = ()
+    leader: str | None = None
+    scale: int | None = None
+    unscaled: str | None = None
+    load_measures: str = LOAD_MEASURES
 
 
 @dataclass(frozen=True)
@@ -120,6 +130,8 @@ class Problem(NamedTuple):
     instance: Instance
     truths: Truths = ()
     error: float | None = None
+    scale: int | None = None
+    unscaled: str | None = None
 
 
 class Details(NamedTuple):

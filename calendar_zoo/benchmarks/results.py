@@ -8,15 +8,16 @@ from typing import Any
 
 from calendar_env.files.text import parse_json, read_text, write_csv
 from calendar_env.support.errors import InputError, one_of, require_extra
-from calendar_env.support.plotting import PICTURE_ENDINGS, drawing, save_picture
+from calendar_env.support.plotting import PICTURE_ENDINGS
 from calendar_env.support.saving import PathLike, write_atomically
 from calendar_env.support.validation import build, check_format, inside
+from calendar_zoo.benchmarks.documents import as_latex, as_markdown
 from calendar_zoo.benchmarks.records import Details, InstanceSummary, Pair, Row
-from calendar_zoo.benchmarks.report import draw_errors, report_page
-from calendar_zoo.benchmarks.tables import error_table
+from calendar_zoo.benchmarks.report import report_page, save_summary_picture
+from calendar_zoo.benchmarks.scaling import Regret, regrets
 
 FORMAT = 1
-ENDINGS = [".csv", ".json", ".html", *PICTURE_ENDINGS]
+ENDINGS = [".csv", ".json", ".html", ".tex", ".md", *PICTURE_ENDINGS]
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Results:
                 "winner": row.policy == summaries[row.instance].winner,
                 "fingerprint": summaries[row.instance].fingerprint,
                 "forecast_error": summaries[row.instance].forecast_error,
+                "scale": summaries[row.instance].scale,
                 "episodes": self.episodes,
                 "seed": self.seed,
                 "versions": " ".join(f"{name}={number}" for name, number in self.versions.items()),
@@ -62,6 +64,10 @@ class Results:
             }
             for row in self.rows
         ]
+
+    def regrets(self) -> dict[str, dict[str, list[Regret]]]:
+        """For a study of scale, by instance and policy: each `scale`, `regret` and `margin`."""
+        return regrets(self)
 
     def to_dataframe(self) -> Any:
         """The rows as a pandas DataFrame."""
@@ -71,7 +77,7 @@ class Results:
         return pandas.DataFrame(self._flat_rows())
 
     def save(self, path: PathLike) -> None:
-        """Write CSV, JSON, an HTML report, or a plot of shares against forecast errors."""
+        """By the ending: CSV, JSON, an HTML report, tables as LaTeX or Markdown, or a picture."""
         ending = Path(path).suffix.lower()
         one_of(f"{path}: the file ending", ending, ENDINGS)
         if ending == ".csv":
@@ -80,11 +86,9 @@ class Results:
         elif ending == ".json":
             write_atomically(path, json.dumps(self.to_dict(), ensure_ascii=False, indent=1) + "\n")
         elif ending in PICTURE_ENDINGS:
-            if error_table(self) is None:
-                raise InputError(f"{path}: the plot needs a benchmark of several forecast errors")
-            with drawing(8, 4.2) as figure:
-                draw_errors(figure, self)
-                save_picture(figure, path)
+            save_summary_picture(self, path)
+        elif ending in (".tex", ".md"):
+            write_atomically(path, as_latex(self) if ending == ".tex" else as_markdown(self))
         else:
             write_atomically(path, report_page(self, getattr(self, "_details", {})))
 

@@ -2,13 +2,13 @@
 
 import dataclasses
 import itertools
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from calendar_env.files.loading import Source, Truth, as_sources, load_instances, load_truths
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.scaling import scaled
 from calendar_env.problem.truths import at_levels, checked_error
 from calendar_env.support import limits
 from calendar_env.support.errors import InputError, whole_number
@@ -17,6 +17,7 @@ from calendar_env.support.saving import PathLike
 from calendar_env.support.stages import stage
 from calendar_zoo.benchmarks.assembly import assemble
 from calendar_zoo.benchmarks.cells import Cell, Outcome, calendar_in, vouched_for
+from calendar_zoo.benchmarks.entrants import labelled_policies, unique_name
 from calendar_zoo.benchmarks.executors import MOST_WORKERS, Executor, executor
 from calendar_zoo.benchmarks.records import Details, Problem
 from calendar_zoo.benchmarks.results import Results
@@ -42,6 +43,7 @@ def benchmark(
     truth: Truth = None,
     forecast_error: float | Iterable[float] | None = None,
     enforce_rules: bool | None = None,
+    scale: int | Iterable[int] | None = None,
 ) -> Results:
     """Score each policy on each instance: exactly where it can be, or else on the same customers.
 
@@ -60,6 +62,8 @@ def benchmark(
         forecast_error: Play in `misforecast(instance, error)`, for each error given. It is also the
             `forecast_error` of an instance that has none.
         enforce_rules: Hold every policy to the instance's rules. The DP is then the one under them.
+        scale: Run each instance with its stock and the length of its phases multiplied by each of
+            these, for a study of regret against scale.
     """
     if instances is not None:
         instances = sources = as_sources(instances)
@@ -78,13 +82,15 @@ def benchmark(
         truth, forecast_error = defaults.truth or None, defaults.forecast_error
     enforced = bool(defaults.enforce_rules if enforce_rules is None else enforce_rules)
     problems = _problems(forecasts, truth, forecast_error)
-    entrants = {label: agents_of(entry) for label, entry in _labelled_policies(policies).items()}
+    if scale is not None:
+        problems = _at_scales(problems, list(scale) if isinstance(scale, Iterable) else [scale])
+    entrants = {label: agents_of(entry) for label, entry in labelled_policies(policies).items()}
     for policy in itertools.chain(*entrants.values()):
-        _check_policy(policy, list(forecasts.values()))
+        _check_policy(policy, [problem.instance for problem in problems.values()])
 
     cells = {
         (name, label, number): Cell(instance, policy, episodes, seed, sampled, truths, enforced)
-        for name, (instance, truths, _) in problems.items()
+        for name, (instance, truths, *_) in problems.items()
         for label, agents in entrants.items()
         for number, policy in enumerate(agents)
     }
@@ -170,6 +176,21 @@ def _problems(forecasts: dict[str, Instance], truth: Truth, errors: Any) -> dict
     return problems
 
 
+def _at_scales(problems: dict[str, Problem], scales: list[int]) -> dict[str, Problem]:
+    if not scales:
+        raise InputError("scale: needs at least one number")
+    return {
+        f"{name}:scale={scale}": problem._replace(
+            instance=scaled(problem.instance, scale),
+            truths=tuple(scaled(truth, scale) for truth in problem.truths),
+            scale=scale,
+            unscaled=name,
+        )
+        for name, problem in problems.items()
+        for scale in sorted({whole_number("scale", scale, 1) for scale in scales})
+    }
+
+
 def _control(details: Details) -> str | None:
     """The best static policy whose revenue was computed, if any policy was sampled."""
     outcomes = details.outcomes
@@ -189,39 +210,13 @@ def _replay(cell: Cell, outcome: Outcome) -> Cell:
     return dataclasses.replace(cell, policy=policy, sampled=True)
 
 
-def _unique(name: str, taken: Mapping[str, Any]) -> str:
-    names = (name, *(f"{name} ({count})" for count in range(2, len(taken) + 2)))
-    return next(name for name in names if name not in taken)
-
-
 def _named_instances(sources: Any) -> dict[str, Instance]:
     named: dict[str, Instance] = {}
     for instance in load_instances(listed_sources(sources)):
-        named[_unique(instance.name, named)] = instance
+        named[unique_name(instance.name, named)] = instance
     if not named:
         raise InputError("instances: needs at least one")
     return named
-
-
-def _labelled_policies(policies: Any) -> dict[str, Any]:
-    if isinstance(policies, str):
-        policies = [name.strip() for name in policies.split(",") if name.strip()]
-    labelled: dict[str, Any] = {}
-    for label, policy in (
-        policies.items() if isinstance(policies, Mapping) else ((None, p) for p in policies)
-    ):
-        policy = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
-        default_label = (
-            policy
-            if isinstance(policy, str)
-            else getattr(policy, "__name__", type(policy).__name__)
-        )
-        if policy is None:
-            raise InputError(f"policies: {label or 'an entry'} is None")
-        labelled[_unique(str(label or default_label), labelled)] = policy
-    if not labelled:
-        raise InputError("policies: needs at least one")
-    return labelled
 
 
 def _check_policy(policy: Any, instances: list[Instance]) -> None:

@@ -44,9 +44,13 @@ def percent(share: float | None, digits: int = 2) -> str:
 
 
 def scored_rows(results: Findings, instance: str) -> list[Row]:
-    """Best first."""
+    """Best first, but an exact DP before any that were luckier."""
     rows = [row for row in results.rows if row.instance == instance and row.revenue is not None]
-    return sorted(rows, key=lambda row: -(row.revenue or 0))
+    rows.sort(key=lambda row: -(row.revenue or 0))
+    leader = next(summary.leader for summary in results.instances if summary.name == instance)
+    if rows and not rows[0].breaks_rules:
+        rows.sort(key=lambda row: row.policy != leader)
+    return rows
 
 
 def _with_margin(value: float, margin: float) -> str:
@@ -82,6 +86,10 @@ def _behind(row: Row, leader: Row, summary: InstanceSummary) -> str:
 
 def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
     scored, title = scored_rows(results, summary.name), summary.name
+    keepers = (
+        row for row in scored if not row.breaks_rules and summary.leader in (None, row.policy)
+    )
+    leader = next(keepers, None)
     if summary.lp_bound is not None:
         title += f": LP bound {amount(summary.lp_bound)}"
     if summary.network_bound is not None:
@@ -99,7 +107,7 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
             _revenue(row),
             percent(row.ratio),
             percent(share_of_dp(row)),
-            _behind(row, next((r for r in scored if not r.breaks_rules), row), summary),
+            _behind(row, leader or row, summary),
             percent(row.guarantee, 1),
         ]
         for row in scored
@@ -116,6 +124,8 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
         if summary.lone_seeds:
             reason = "agents cannot be ranked on one seed's luck"
         notes.insert(0, f"No winner: {reason}.")
+    if leader and any((row.difference or 0) > 0 and not row.breaks_rules for row in scored):
+        notes.append(f"{leader.policy} is optimal, so a policy that seems to beat it was lucky.")
     if summary.rules_bound is not None and scored:
         best, bound = scored[0], summary.dp if summary.dp_exact else None
         notes.append(

@@ -27,7 +27,8 @@ def command(
     workers: Annotated[int, Option(help="Processes to run on.")] = 1,
     scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
     out: Annotated[
-        list[Path] | None, Option(help="Save as .csv or .json, or the plot of errors as .png.")
+        list[Path] | None,
+        Option(help="Save as .csv, .json, .tex or .md, or a picture as .png, .svg or .pdf."),
     ] = None,
     report: Annotated[Path | None, Option(help="Save a self-contained .html page.")] = None,
     cache: Annotated[
@@ -48,6 +49,9 @@ def command(
         ),
     ] = None,
     enforce_rules: terminal.RulesOption = False,
+    scale: Annotated[
+        str | None, Option(help="Factors on stock and season, such as 1,2,4,8, to study regret.")
+    ] = None,
 ) -> None:
     """Compare policies: exactly where that can be done, or else on the same customers.
 
@@ -58,9 +62,12 @@ def command(
         cache = files[0].with_name(files[0].name + ".cells")
     with terminal.plain_errors("Run the same command to go on." if cache else ""):
         from calendar_zoo.benchmarks import tables
+        from calendar_zoo.benchmarks.documents import every_table
         from calendar_zoo.benchmarks.running import benchmark
 
-        terminal.check_endings("--out", out or [], [".csv", ".json", ".png", ".svg", ".pdf"])
+        terminal.check_endings(
+            "--out", out or [], [".csv", ".json", ".tex", ".md", ".png", ".svg", ".pdf"]
+        )
         terminal.check_endings("--report", [report] if report else [], [".html"])
         with working("Benchmarking") as progress:
             results = benchmark(
@@ -79,18 +86,12 @@ def command(
                 if forecast_error
                 else None,
                 enforce_rules=enforce_rules or None,
+                scale=None if scale is None else terminal.whole_numbers("--scale", scale),
             )
         with terminal.then_saving(results.save, files):
             if as_json:
                 terminal.print_json(results.to_dict())
             else:
-                for summary in results.instances:
-                    terminal.print_table(*tables.instance_table(results, summary))
-                if by_error := tables.error_table(results):
-                    terminal.print_table(*by_error)
-                elif len(results.instances) > 1:
-                    terminal.print_table(*tables.leaderboard(results))
-                seeded = any(row.seed_revenues for row in results.rows)
-                if seeded and (robust := tables.robust_table(results)):
-                    terminal.print_table(*robust)
+                for table in every_table(results):
+                    terminal.print_table(*table)
                 terminal.say(tables.method_note(results))

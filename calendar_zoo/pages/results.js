@@ -63,6 +63,9 @@ function showSeasons() {
   const [calendar, live] = shares(overall);
   const parts = [game.title, state.name || "no name", counted(seasons.length, "season"), `calendar ${calendar}`];
   parts.push(`as you went ${live}`, `by season ${seasons.map((each) => shares(each)[1]).join(" ")}`);
+  const numbers = (offers) => offers.map((offer) => numberOf.get(offer.join())).join(".");
+  const choices = state.played.map((season) => `${numbers(season.calendar)}/${numbers(season.live)}`);
+  parts.push(`choices ${choices.join(" ")}`, game.code);
   byId("line").value = parts.join("; ");
 }
 
@@ -82,12 +85,12 @@ function showResults() {
   byId("unsold").textContent = unsold + (shop.lost ? ` You turned away demand for ${units(shop.lost)} more.` : "");
   const luck = rivals[0].shop.earned - rivals[0].average;
   byId("luck").textContent =
-    `Luck: with these customers the best calendar earned ${money(Math.abs(luck))} ` +
+    `With these customers the best calendar earned ${money(Math.abs(luck))} ` +
     `${luck < 0 ? "less" : "more"} than it does on average. ${game.reveals[season]}`;
   byId("method").textContent =
     mine.average === undefined ? "" : `Your calendar was tried on ${game.levels.length - game.playable} other seasons. ± gives a 95% interval.`;
   showSellers([mine, { name: "You, as you went", shop }, ...rivals]);
-  showDebrief(shop);
+  showDebrief(shop, calendar);
   showSeasons();
   byId("name").value = state.name;
   byId("next").hidden = season + 1 === game.playable;
