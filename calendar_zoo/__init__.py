@@ -9,17 +9,23 @@ if TYPE_CHECKING:
     from calendar_zoo.benchmarks.seeds import Seeds, train_seeds
     from calendar_zoo.plans.planning import Plan, plan
     from calendar_zoo.registry import make_policy, policy_names
+    from calendar_zoo.studies.datasets import Transitions, collect
+    from calendar_zoo.studies.policy_maps import PolicyMaps, policy_maps
     from calendar_zoo.teaching.sweeps import StockSweep, stock_sweep
 
 __all__ = [
     "Plan",
+    "PolicyMaps",
     "Results",
     "Seeds",
     "StockSweep",
+    "Transitions",
     "benchmark",
+    "collect",
     "load_results",
     "make_policy",
     "plan",
+    "policy_maps",
     "policy_names",
     "stock_sweep",
     "train_seeds",
@@ -27,6 +33,10 @@ __all__ = [
 
 # Imported on first use, so that `calendar-env --help` loads no numerical library.
 _HOMES = {
+    "PolicyMaps": "studies.policy_maps",
+    "Transitions": "studies.datasets",
+    "collect": "studies.datasets",
+    "policy_maps": "studies.policy_maps",
     "Plan": "plans.planning",
     "Results": "benchmarks.results",
     "Seeds": "benchmarks.seeds",

@@ -7,7 +7,20 @@ from typing import Annotated
 
 import typer
 
-from calendar_zoo.cli import benchmark, demo, example, fit, listing, plan, play, sweep, train
+from calendar_zoo.cli import (
+    benchmark,
+    classroom,
+    collect,
+    demo,
+    example,
+    fit,
+    listing,
+    plan,
+    play,
+    show,
+    sweep,
+    train,
+)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -45,6 +58,9 @@ app.command("train")(train.command)
 app.command("fit")(fit.command)
 app.command("sweep")(sweep.command)
 app.command("play")(play.command)
+app.command("class")(classroom.command)
+app.command("show")(show.command)
+app.command("collect")(collect.command)
 
 
 def main() -> None:

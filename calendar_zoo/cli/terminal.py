@@ -84,6 +84,13 @@ def numbers(option: str, text: str) -> list[float]:
         raise ValueError(f"{option}: must be numbers with commas between, got {text!r}") from None
 
 
+def whole_numbers(option: str, text: str) -> list[int]:
+    given = numbers(option, text)
+    if not all(number.is_integer() for number in given):
+        raise ValueError(f"{option}: must be whole numbers with commas between, got {text!r}")
+    return list(map(int, given))
+
+
 def stocks(text: str, most: int | None = None) -> list[float]:
     amounts = numbers("--stock", text.lower().replace("unlimited", "inf"))
     if most is not None and len(amounts) > most:

@@ -6,14 +6,16 @@ import numpy as np
 
 from baselines.dp.program import affordable_optimum
 from calendar_env.env.single import CalendarEnv
-from calendar_env.problem.instance import Instance
+from calendar_env.problem.instance import Instance, without_rules
 from calendar_env.problem.offers import Offer, as_offer
 from calendar_env.support.errors import InputError
 from calendar_env.support.plotting import amount
 from calendar_zoo.plans.record import ratio_of
+from calendar_zoo.teaching.debrief import Step, expected_demand, lessons
 from calendar_zoo.teaching.rivals import reveal, rivals, truths_at
 from calendar_zoo.teaching.story import story_of
 
+MOST_ITEMS = 12  # whose expected demand is shown
 HELP = (
     "Type a price for each item, with spaces between, or - to keep an item off. "
     "Enter repeats your last offer, ? shows this, and q gives up."
@@ -56,7 +58,8 @@ class Game:
         )
         self._error, self._enforce_rules = error, enforce_rules
         self._story = story_of(instance, error, enforce_rules)
-        self._unsold = self._env.reset(seed=seed)[1]["stock"].sum()
+        self._stock = self._env.reset(seed=seed)[1]["stock"].copy()
+        self._season: list[Step] = []
 
     def _ask(self, say: Callable[[str], None], period: int, last: Offer | None) -> Offer | None:
         """The next offer, or None if the player has left."""
@@ -82,6 +85,18 @@ class Game:
         for item in self._instance.items:
             say(f"  {item.name}: {', '.join(f'{price:.10g}' for price in item.prices)}")
 
+    def _say_expected_demand(self, say: Callable[[str], None], period: int) -> None:
+        instance = self._instance
+        for number, item in enumerate(instance.items[:MOST_ITEMS]):
+            products = np.flatnonzero(instance.item_of == number).tolist()
+            means = [expected_demand(instance, period, (product,))[number] for product in products]
+            pairs = (
+                f"{mean:.3g} at {price:.10g}"
+                for price, mean in zip(item.prices, means, strict=True)
+            )
+            alone = ", if offered alone" if instance.n_items > 1 else ""
+            say(f"Expected demand for {item.name}{alone}: {', '.join(pairs)}")
+
     def run(self, say: Callable[[str], None]) -> bool:
         """Play until the season ends or the player leaves. Says whether any period was played."""
         instance, offer = self._instance, None
@@ -91,12 +106,14 @@ class Game:
         for period in range(instance.periods):
             for line in ["", *self._env.render().splitlines()]:
                 say(line)
+            self._say_expected_demand(say, period)
             offer = self._ask(say, period, offer)
             if offer is None:
                 say(f"Stopped after {period} of {instance.periods} {self._story.unit}s.")
                 return period > 0
             _, revenue, _, _, info = self._env.step(instance.family.masks([offer])[0])
-            self._revenue, self._unsold = self._revenue + revenue, info["stock"].sum()
+            self._season.append(Step(self._stock, as_offer(info["offer"]), info["sales"].copy()))
+            self._revenue, self._stock = self._revenue + revenue, info["stock"].copy()
             if info.get("overruled"):
                 offer = as_offer(info["offer"])
                 prices = " ".join(f"{price:.10g}" for price in instance.prices[list(offer)])
@@ -117,11 +134,13 @@ class Game:
         """Rows of who earned what, and notes."""
         opponents = rivals(self._instance, self._seed, self._error, self._enforce_rules)
         best = opponents[-1]
+        played = self._instance if self._enforce_rules else without_rules(self._instance)
         notes = [
             f"You scored {ratio_of(self._revenue, best.earned):.1%} of what {best.name.lower()} "
-            f"earned, and left {self._unsold:.4g} unsold.",
+            f"earned, and left {self._stock.sum():.4g} unsold.",
             *(f"{rival.name} {rival.meaning}." for rival in opponents),
-            reveal(self._error, self._seed),
+            *lessons(played, self._error, self._season, self._story.unit),
+            reveal(played, self._error, self._seed),
             f"Meet the same customers again with --seed {self._seed}.",
         ]
         if not affordable_optimum(self._instance, self._enforce_rules):

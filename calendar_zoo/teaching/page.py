@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.dp.program import DynamicProgram, affordable_optimum
+from baselines.dp.program import DynamicProgram
 from calendar_env.market.dynamics import DUST, SALES
 from calendar_env.market.mixed import open_market
 from calendar_env.problem.features import PAPERS_SETTING, Supports
@@ -19,6 +19,8 @@ from calendar_env.support.arrays import Floats, Keys, share
 from calendar_env.support.errors import NotApplicableError, TooLargeError
 from calendar_env.support.streams import episode_keys, truth_numbers
 from calendar_zoo.pages.rendering import render
+from calendar_zoo.teaching.debrief import Referee, referee_for
+from calendar_zoo.teaching.hand_ins import game_code
 from calendar_zoo.teaching.rivals import reveal, rivals, truths_at
 from calendar_zoo.teaching.story import story_of
 from policies.offers.best import listed_means
@@ -26,10 +28,12 @@ from policies.offers.best import listed_means
 MOST_PERIODS, MOST_CELLS = 400, 400_000  # cells are periods times offers times items
 PLAYABLE = 5  # seasons
 MOST_SEASONS, FEWEST_SEASONS = 500, 30  # beside those, for averages
-MOST_VALUES = 60_000  # in the best policy's table, and in the rules' tables
+MOST_VALUES = 60_000  # in the best policy's table
+MOST_TOTALS, FEWEST_TOTALS = 45, 30  # of the forecast so far, in the table of costs
+COST_STEPS, THINNING_ALLOWANCE = 50, 1.3
 
 
-def _check_size(instance: Instance) -> None:
+def check_size(instance: Instance) -> None:
     Supports("the page", *PAPERS_SETTING).checked(instance)
     most_offers = min(limits.SMALL_FAMILY, MOST_CELLS // (instance.periods * instance.n_items))
     if instance.periods > MOST_PERIODS or not instance.family.has_at_most(most_offers):
@@ -84,25 +88,43 @@ def _rule_tables(instance: Instance) -> list[dict[str, Any]]:
     ]
 
 
-def _value_table(truth: Instance) -> dict[str, Any] | None:
-    """The DP's values by period and stock, if they fit on a page."""
-    if not affordable_optimum(truth):
-        return None
-    program, room = DynamicProgram(truth), MOST_VALUES // truth.periods
+def _value_table(program: DynamicProgram, room: int) -> dict[str, Any] | None:
+    """The DP's values by period and stock, if they fit in the `room` of a period."""
     if np.prod([len(level) for level in program.levels], dtype=float) > room:
-        if truth.n_items > 1:
+        if program.instance.n_items > 1:
             return None
-        program = DynamicProgram(truth, resolution=room)
+        program = DynamicProgram(program.instance, resolution=max(room, 2))
     levels = [level.tolist() for level in program.levels]
     return {"levels": levels, "values": _compact(program.values, 0)}
 
 
-def _value_tables(instance: Instance, truths: Truths, played: list[int]) -> list[Any]:
-    """For each level of demand that is played, or none. Under rules, values depend on the past."""
-    if instance.has_rules:
-        return []
-    tables = {level: _value_table((truths or [instance])[level]) for level in set(played)}
-    return [] if None in tables.values() else [tables.get(k) for k in range(max(played) + 1)]
+def _choice_costs(referee: Referee) -> dict[str, Any] | None:
+    """What each choice loses on the exact values, at as many totals of the forecast as fit."""
+    if (exact := referee.exact) is None:
+        return None
+    kept = exact.table.shape[3]
+    totals = min(kept, MOST_TOTALS, MOST_CELLS * kept // exact.table.size)
+    if totals < min(kept, FEWEST_TOTALS):
+        return None
+    thin = exact.thinned(totals)
+    costs = np.fmax.reduce(thin.table, axis=-1, keepdims=True) - thin.table
+    step = referee.slight / COST_STEPS or 1.0
+    return {
+        "costs": np.nan_to_num(costs / step, nan=-1).round().astype(int).ravel().tolist(),
+        "step": step,
+        "shape": costs.shape,
+        "highest": exact.highest.tolist(),
+    }
+
+
+def _judging(referee: Referee) -> dict[str, Any]:
+    """What the page needs for its debrief."""
+    exact, programs = _choice_costs(referee), referee.programs
+    room = MOST_VALUES // referee.instance.periods // max(len(programs) // 3, 1)
+    tables = [_value_table(program, room) for program in programs]
+    # The page's table is thinner than the referee's, so it is given a little more benefit of doubt.
+    slight = referee.slight * (THINNING_ALLOWANCE if exact and exact["shape"][3] > 1 else 1.02)
+    return {"exact": exact, "values": [] if None in tables else tables, "slight": slight}
 
 
 def _opening_offer(instance: Instance) -> tuple[int, ...]:
@@ -116,8 +138,8 @@ def _opening_offer(instance: Instance) -> tuple[int, ...]:
 
 
 def game_page(instance: Instance, seed: int, error: float, enforce_rules: bool = False) -> str:
-    _check_size(instance)
-    story = story_of(instance, error, enforce_rules)
+    check_size(instance)
+    story, whole_instance = story_of(instance, error, enforce_rules), instance
     instance, family = instance if enforce_rules else without_rules(instance), instance.family
     rules = _rule_tables(instance) if instance.has_rules else None
     room = MOST_CELLS // (instance.periods * len(family.listed) * instance.n_items)
@@ -148,18 +170,18 @@ def game_page(instance: Instance, seed: int, error: float, enforce_rules: bool =
         ],
         "playable": playable,
         "levels": levels,
-        "busyness": levels_for(error)[levels[:playable]].tolist(),
+        "factors": levels_for(error, len(truths) or 1).tolist(),
         "demand": _compact(asked),
         "paid": None if instance.offers.one_price_per_item else _compact(paid),
-        "values": _value_tables(instance, truths, levels[:playable]),
+        **_judging(referee_for(instance, error)),
+        "code": game_code(whole_instance, error, instance.has_rules),
         "rivals": [r._asdict() for r in rivals(instance, seed, error, enforce_rules, playable)],
-        "reveals": [reveal(error, seed, season) for season in range(playable)],
+        "reveals": [reveal(instance, error, seed, season) for season in range(playable)],
     }
     game["key"] = hashlib.sha256(json.dumps(game).encode()).hexdigest()[:16]  # for saved games
-    after = "the best choices" if game["values"] else "the best calendar"
-    judged = (
-        f"Each cost is what you lose on average by that one choice, if {after} followed it"
-        + (" and the season's level of demand were known" if error else "")
-        + ("." if others else ". This shop is large, so the average is over very few seasons.")
-    )
+    after = "the best choices" if game["values"] or game["exact"] else "the best calendar"
+    judged = f"Each cost is what that one choice loses on average, if {after} follow it"
+    judged += ", going by what your sales had shown of the season's demand." if error else "."
+    if not (others or game["exact"]):
+        judged += " This shop is large, so the average is over very few seasons."
     return render("game.html", story=story, earnings=instance.earnings, judged=judged, game=game)

@@ -39,11 +39,18 @@ def truths_at(instance: Instance, error: float) -> Truths:
     return at_levels(instance, error) if error else ()
 
 
-def reveal(error: float, seed: int, season: int = 0) -> str:
-    """What the forecast missed in one of the seed's seasons."""
+def reveal(instance: Instance, error: float, seed: int, season: int = 0) -> str:
+    """What the forecast missed in one of the seed's seasons, and what hindsight makes of that."""
+    if not error:
+        return ""
     levels = levels_for(error)
-    level = levels[truth_numbers(episode_keys(seed, season, 1), len(levels))[0]]
-    return f"This season's demand was {level:.0%} of the forecast." if error else ""
+    number = truth_numbers(episode_keys(seed, season, 1), len(levels))[0]
+    text = f"This season's demand was {levels[number]:.0%} of the forecast."
+    truth = at_levels(instance, error)[number]
+    if not instance.has_rules and affordable_optimum(truth):
+        opening = instance.describe(DynamicProgram(truth).offer(truth.stock, 0))
+        text += f" In hindsight the best start was {opening}."
+    return f"{text} Nobody could know that in advance, so it is luck, and no mistake of yours."
 
 
 def rivals(

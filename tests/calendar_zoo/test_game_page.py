@@ -4,7 +4,8 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import ROOT, each_substitution, edited, invoke, random_calendar
+from bayes_by_hand import MEANS, bayes_values
+from helpers import ROOT, each_substitution, edited, invoke, json_of, random_calendar
 from scipy import stats
 
 import calendar_env as ce
@@ -195,3 +196,30 @@ def test_the_readme_shows_the_demo_s_table():
     assert (
         np.all([f"| {a} {b} | {c} {d} |" in readme for *_, a, b, c, d in rows]) and len(rows) == 4
     )
+
+
+def test_the_debrief_goes_by_the_belief_and_the_line_is_replayed(browser, tmp_path):
+    opened(browser, tmp_path, "markdown", "--forecast-error", 0.4, "--seed", 8)
+    actions = [2, 3, 1, 1, 2, 4, 4, 1, 3, 3, 2, 5]
+    play(browser, [[0]] * 12, [[action - 1] for action in actions])
+    assert "less than the best one. The change that gains most" in text(browser, "#calendar-lesson")
+    assert "In hindsight the best start was Winter coats at 100" in text(browser, "#luck")
+    values, env = (
+        bayes_values(120, 12, 0.4),
+        ce.CalendarEnv("markdown", truth=ce.misforecast("markdown", 0.4)),
+    )
+    stock, costs = env.reset(seed=8)[1]["stock"][0], []
+    for week, action in enumerate(actions):
+        choices = values(week, stock, sum(MEANS[earlier] for earlier in actions[:week]))
+        costs.append(choices.max() - choices[action])
+        stock = env.step(action)[4]["stock"][0]
+    shown = browser.execute_script(
+        "const {history} = follow(state.played[0].live, 0);"
+        "return history.map((_, t) => exactCost(history, t).cost)"
+    )
+    assert shown == pytest.approx(costs, abs=0.0003 * values(0, 120, 0).max())
+    weeks = [int(lesson.get_attribute("data-period")) for lesson in every(browser, "#lessons li")]
+    assert weeks == np.argsort(costs)[::-1][:3].tolist()
+    (tmp_path / "class.txt").write_text(every(browser, "#line")[0].get_attribute("value"))
+    (student,) = json_of("class", tmp_path / "class.txt")["students"]
+    assert student["check"] == "replayed" and text(browser, "#score") == f"{student['live']:.1%}"

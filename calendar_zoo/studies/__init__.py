@@ -1,0 +1,1 @@
+"""Look inside a policy, and record what it does."""
