@@ -8,7 +8,7 @@ demo: .venv/.core
 	$(BIN)/calendar-env demo
 
 docs: .venv/.docs
-	$(BIN)/mkdocs build --strict
+	PATH=$(BIN):$$PATH python -m zensical build --clean --strict  # ruff lays out the signatures
 
 lint: .venv/.everything
 	$(BIN)/ruff check .

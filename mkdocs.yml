@@ -1,35 +1,39 @@
 site_name: calendar-env
 site_description: Pricing and assortment with limited stock
-strict: true
 use_directory_urls: false  # so that the site opens from a folder too
 theme:
-  name: material
   font: false  # nothing is fetched
   features: [navigation.sections, content.code.copy]
+extra:
+  polyfills: [iframe-worker.js]  # in place of the copy that the offline plugin would fetch
 extra_css: [site.css]
-validation:
-  omitted_files: warn
-  unrecognized_links: warn
-  anchors: warn
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
+  - scripts.manual_markup
+  - tables
   - toc: { permalink: true, toc_depth: 3 }
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:
           paths: [.]
           options:
-            heading_level: 3
+            extensions: ["scripts/manual_signatures.py"]
+            heading_level: 2
+            filters: ["!^_"]
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
-            show_root_toc_entry: false
+            line_length: 70
+            members_order: source
+            show_if_no_docstring: false
+            show_root_heading: true
             show_source: false
             docstring_section_style: list
-            docstring_options: { warn_missing_types: false }
+            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
 nav:
   - index.md
   - Tutorials:
@@ -37,12 +41,15 @@ nav:
       - tutorials/train.md
       - tutorials/plan.md
       - tutorials/teach.md
+  - The mathematics:
+      - model.md
+      - policies.md
+      - estimates.md
   - Topics:
       - environment.md
       - instances.md
       - rules.md
       - networks.md
-      - policies.md
       - benchmarking.md
       - rl.md
       - fitting.md
@@ -50,10 +57,27 @@ nav:
       - teaching.md
   - Figures:
       - results.md
+      - results-paper.md
+      - results-airline.md
+      - results-rl.md
+      - results-fitting.md
       - performance.md
+  - Reference:
+      - reference/index.md
+      - reference/commands.md
+      - reference/instances.md
+      - reference/demand.md
+      - reference/rules.md
+      - reference/environments.md
+      - reference/evaluation.md
+      - reference/policies.md
+      - reference/algorithms.md
+      - reference/baselines.md
+      - reference/training.md
+      - reference/benchmarks.md
+      - reference/planning.md
   - Look up:
       - glossary.md
-      - reference.md
       - sources.md
       - limits.md
       - architecture.md

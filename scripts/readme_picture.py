@@ -1,16 +1,17 @@
-"""Draw docs/calendar.png, a plan, and docs/game.png, which needs Chromium."""
+"""Draw docs/season.png, docs/calendar.png, and docs/game.png, which needs Chromium."""
 
 import io
 import shutil
 import tempfile
 from pathlib import Path
 
+from matplotlib.figure import Figure
 from pages import ROOT
 from PIL import Image
 from selenium import webdriver
 
-from calendar_env import load_instance
-from calendar_zoo import plan
+from calendar_env import CalendarEnv, load_instance
+from calendar_zoo import make_policy, plan
 from calendar_zoo.teaching.page import game_page
 
 WIDTH, HEIGHT, GAP = 390, 844, 24
@@ -44,7 +45,27 @@ def draw_game(folder: Path) -> None:
     picture.quantize(64).save(ROOT / "docs" / "game.png", optimize=True)
 
 
+def draw_season() -> None:
+    coats, figure = load_instance("markdown"), Figure(figsize=(9, 2.8), layout="constrained")
+    price_axes, stock_axes = figure.subplots(1, 2)
+    for name, label in [("optimized", "A calendar"), ("dp", "The best dynamic policy")]:
+        env, policy = CalendarEnv(coats), make_policy(name, coats)
+        observation, info = env.reset(seed=3)
+        prices, stock = [], [info["stock"][0]]
+        for _ in range(coats.periods):
+            observation, *_, info = env.step(policy.act(observation))
+            prices.append(coats.prices[info["offer"].astype(bool)].max(initial=0) or float("nan"))
+            stock.append(info["stock"][0])
+        price_axes.stairs(prices, baseline=None, label=label, linewidth=2)
+        stock_axes.plot(stock, label=label, linewidth=2)
+    price_axes.set(xlabel="Weeks gone", ylabel="Price")
+    stock_axes.set(xlabel="Weeks gone", ylabel="Coats left")
+    stock_axes.legend(frameon=False, title="On the same customers")
+    figure.savefig(ROOT / "docs" / "season.png")
+
+
 if __name__ == "__main__":
+    draw_season()
     plan("small-gap-1-5-0.6").save(ROOT / "docs" / "calendar.png")
     with tempfile.TemporaryDirectory() as name:
         draw_game(Path(name))

@@ -115,7 +115,7 @@ def cost_of_a_calendar(write: bool) -> None:
         gains = [ours[name][column] - recomputed[name][theirs] for name in paper_names()]
         extremes = (f"{figure:+.3f}" for figure in (min(gains), fmean(gains), max(gains)))
         rows.append([f"`{column}` less `{theirs}`", *extremes, f"{sum(g > 0.01 for g in gains)}"])
-    publish("references", ["Points", "Least", "Mean", "Most", "Above by 0.01"], rows, write)
+    publish("references", ["Points", "Least", "Mean", "Most", "Above by 0.01"], rows, write=False)
 
 
 if __name__ == "__main__":

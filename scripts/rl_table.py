@@ -48,7 +48,7 @@ def one_run(
     revenue, stderr, best = ours.revenue or 0, ours.stderr or 0, calendar.revenue or 0
     shares = [f"{ours.ratio:.2%}", f"{revenue / dp:.2%}" if dp else "-", f"{revenue / best:.2%}"]
     row = [
-        instance.name,
+        source if isinstance(source, str) else source.relative_to(ROOT),
         f"`{algorithm}{flags}`",
         *shares,
         f"{100 * stderr / revenue:.2f}",

@@ -266,4 +266,5 @@ if __name__ == "__main__":
         parser.error(f"there is no part {unknown.pop()!r}")
     STORES.update(small=arguments.small_store, large=arguments.large_store)
     for name in arguments.parts or PARTS:
-        publish(name, HEADERS.get(name, ["What", "Measured"]), PARTS[name](), arguments.write)
+        in_manual = arguments.write and name != "release"
+        publish(name, HEADERS.get(name, ["What", "Measured"]), PARTS[name](), in_manual)

@@ -60,6 +60,10 @@ class Instance(Record):
     A product is an item at one price. Products are numbered from 0, item by item.
 
     Attributes:
+        items: What is sold, each with its stock and prices.
+        phases: The season, as runs of periods with the same demand.
+        offers: Which offers are legal.
+        name: Shown in tables and plots.
         substitution: "static" if customers see the whole offer, "dynamic" if they see only the
             products in stock.
         labels: If given, a name for each period, such as its date.

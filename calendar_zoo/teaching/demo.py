@@ -12,7 +12,7 @@ def demo_table() -> TextTable:
         sellers = {
             "The paper's calendar (alg5)": "alg5",
             "Our best calendar (optimized)": f"optimized:error={error}",
-            "The best dynamic policy (dp, learning)": "learning" if error else "dp",
+            "Dynamic prices (dp, learning)": "learning" if error else "dp",
         }
         rows = benchmark(SCENARIO, sellers, EPISODES, forecast_error=error).rows
         cells = [f"{row.revenue:,.0f} ({row.ratio:.1%})" for row in rows]
@@ -23,7 +23,8 @@ def demo_table() -> TextTable:
         [list(row) for row in zip([*sellers, "The bound (LP)"], *columns, strict=True)],
         [
             f"A wrong forecast misses the season's level of demand by about {ERROR:.0%}.",
-            "Our calendar then hedges, and the dynamic policy learns from its sales.",
+            "Our calendar then hedges against that error, and the paper's does not.",
+            "dp is the optimum for a right forecast. learning is a heuristic for a wrong one.",
         ],
         1,
     )

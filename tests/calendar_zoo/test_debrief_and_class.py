@@ -113,7 +113,7 @@ def test_thirty_students_and_two_bad_lines(students, form, tmp_path):
     result = json_of("class", path, "--report", tmp_path / "class.html")
     first_bad = 11 + (form == "csv")
     assert list(result["left_out"]) == [str(first_bad), str(first_bad + 1)]
-    expected = sorted(students, key=lambda student: -student[1][1])
+    expected = sorted(students, key=lambda student: (-student[1][1], student[0]))
     assert [row["name"] for row in result["students"]] == [name for name, *_ in expected]
     for row, (name, scores, _) in zip(result["students"], expected, strict=True):
         assert [row["calendar"], row["live"]] == pytest.approx(scores, abs=6e-4)

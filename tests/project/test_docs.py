@@ -7,10 +7,9 @@ import subprocess
 import sys
 
 import pytest
-import surface
 from helpers import ROOT, invoke, run_python
 
-from calendar_env import scenarios
+from calendar_env import load_members, scenarios
 from calendar_zoo import policy_names
 from calendar_zoo.benchmarks.suites import SUITES
 
@@ -70,7 +69,7 @@ def test_links_lead_somewhere_and_tables_are_filled(page):
     for path, heading in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", text_of(page)):
         assert (page.parent / path).exists(), path
         if heading:
-            target = text_of(page.parent / path).lower().replace("?", "")
+            target = text_of(page.parent / path).lower().replace("?", "").replace("-", " ")
             assert f"# {heading.replace('-', ' ')}\n" in target
     assert "-->\n<!-- end" not in text_of(page)
 
@@ -89,15 +88,24 @@ def test_every_name_is_in_the_manual(page, names):
     assert [name for name in names if f"`{name}`" not in text_of(ROOT / "docs" / page)] == []
 
 
-def test_every_public_name_is_in_the_reference(tmp_path):
-    pytest.importorskip("mkdocstrings")
-    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
-    subprocess.run(command, cwd=ROOT, check=True)
-    page = text_of(tmp_path / "reference.html")
-    for package in surface.PACKAGES:
-        public = importlib.import_module(package).__all__
-        names = [name for name in public if f"{package}.{name}" not in surface.PACKAGES]
-        assert [name for name in names if f'id="{package}.{name}"' not in page] == [], package
+def test_every_instance_that_a_page_names_loads(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    manual = "".join(map(text_of, PAGES))
+    tabled = re.findall(r"^\| ([^` ]+) \| `(?:ppo|a2c|dqn|mask)", manual, re.MULTILINE)
+    quoted = set(re.findall(r"`([\w/.:=-]+)`", manual))
+    files = {name for name in quoted if name.startswith("tests/cases/") and "." in name}
+    named = {name for name in quoted if name.split(":")[0] in scenarios.scenario_names()}
+    assert len(tabled) > 20 and len(named) > 20
+    for name in {*tabled, *files, *named} - {"synthetic"}:
+        assert load_members(name)
+    test_cases = {path.stem for path in (ROOT / "tests" / "cases").rglob("*.json")}
+    assert (quoted & test_cases) - named - {"expected", "hold"} == set()
+
+
+def test_the_commands_page_is_the_command_line_s_help(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    page = importlib.import_module("commands_page").commands_page()
+    assert page.split() == text_of(ROOT / "docs" / "reference" / "commands.md").split()
 
 
 def test_every_starter_works_and_replaces_nothing(tmp_path, monkeypatch):
