@@ -4,6 +4,7 @@ import json
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -23,6 +24,7 @@ from calendar_env import (
     DistributionDemand,
     Instance,
     Item,
+    Nest,
     Phase,
     evaluate,
     load_instance,
@@ -41,6 +43,19 @@ from policies.lp.solution import first_blocks
 STORES = {"small": "store", "large": "store:items=100:prices=5:customers=100"}
 
 
+def with_demand(instance: Instance, change: Callable[[Any], Any]) -> Instance:
+    phases = tuple(Phase(phase.periods, change(phase.demand)) for phase in instance.phases)
+    return replace(instance, phases=phases)
+
+
+def in_nests(demand: Any) -> Any:
+    """Four of them."""
+    (segment,) = demand.segments
+    groups = np.array_split(np.arange(len(segment.weights)), 4)
+    nests = tuple(Nest(tuple(group.tolist()), 0.7) for group in groups)
+    return replace(demand, segments=(replace(segment, nests=nests),))
+
+
 def kinds_of_demand() -> Iterator[tuple[str, Instance]]:
     yield "The paper's 3 items, from a table", load_instance("small-gap-1-5-0.6")
     yield "`table`, 3 items", scenarios.random_instance("table", 3, 2, 52)
@@ -50,6 +65,12 @@ def kinds_of_demand() -> Iterator[tuple[str, Instance]]:
     yield "`crowd`", scenarios.store(customers=2000, demand="crowd")
     for kind in ("scenarios", "shares"):
         yield f"`{kind}`", scenarios.random_instance(kind, 20, 3, 52)
+    crowd = scenarios.store(customers=2000, demand="crowd")
+    yield "`crowd`, with nests", with_demand(crowd, in_nests)
+    yield "`crowd`, with `own_spread`", with_demand(crowd, partial(replace, own_spread=0.3))
+    yield "`customer`, with nests", with_demand(scenarios.store(), in_nests)
+    for network in ("hub_and_spoke", "hotel", "three_legs"):
+        yield f"The network `{network}`", load_instance(network)
     items = [Item(f"item {k}", 900, (10, 8, 6)) for k in range(20)]
     for name, family in [("Poisson", stats.poisson), ("gamma", stats.gamma)]:
         demand = DistributionDemand(tuple(family(mean) for mean in np.linspace(5, 40, 60)))
@@ -123,11 +144,13 @@ def plans() -> Iterator[Row]:
     yield planned("20 items, 1,040 single customers", STORES["small"])
     yield planned("100 items, 5,200 single customers", STORES["large"])
     for name in ("one_busy_item", "thirty_busy_items"):
-        yield planned(f"`{name}`", CASES / "numbers" / f"{name}.json")
+        yield planned(f"`tests/cases/numbers/{name}.json`", CASES / "numbers" / f"{name}.json")
     for name, values in json.loads((CASES / "format2" / "expected.json").read_text()).items():
         if "best_known" in values:
             yield planned(
-                f"`{name}`", CASES / "format2" / f"{name}.json", known=values["best_known"]
+                f"`tests/cases/format2/{name}.json`",
+                CASES / "format2" / f"{name}.json",
+                known=values["best_known"],
             )
     yield planned("100 items in weekly crowds, with rules", "promotions:items=100:customers=5000")
     yield planned(
@@ -193,7 +216,8 @@ def heuristics() -> Iterator[Row]:
     crowd, started = load_instance(CASES / "format2" / "crowd_free.json"), time.perf_counter()
     evaluate(crowd, make_policy("learning", crowd, error=0.4), 1000, truth=misforecast(crowd, 0.4))
     yield row(
-        "`learning`, 1,000 episodes of `crowd_free` at error 0.4", time.perf_counter() - started
+        "`learning`, 1,000 episodes of `tests/cases/format2/crowd_free.json` at error 0.4",
+        time.perf_counter() - started,
     )
 
 

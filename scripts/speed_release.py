@@ -6,10 +6,11 @@ import tarfile
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from pages import ROOT
-from timing import COMMAND, Row, python
+from timing import CASES, COMMAND, Row, python
 
 # It prints the seconds that a step takes. Only what every release has is used.
 STEPS = """
@@ -39,6 +40,20 @@ print(min(times) / len(actions) / max(COPIES, 1))
 """
 
 
+SEARCH = """
+import time, calendar_env, policies
+policies.Optimized("clearance:items=3"), policies.Optimized("three_legs", effort=0)
+instance, started = calendar_env.load_instance(NAME), time.perf_counter()
+policies.Optimized(instance)
+print(time.perf_counter() - started)
+"""
+STORES = [CASES / "format2" / f"crowd_{name}.json" for name in ("free", "clearance", "promotions")]
+
+
+def _search(name: object, folder: str) -> float:
+    return float(python("-P", "-c", f"NAME = {str(name)!r}{SEARCH}", PYTHONPATH=folder).output)
+
+
 def _step(name: str, copies: int, folder: str) -> float:
     code = f"NAME, COPIES = {name!r}, {copies}{STEPS}"
     return 1e9 * float(python("-P", "-c", code, PYTHONPATH=folder).output)
@@ -62,6 +77,10 @@ def release(revision: str) -> Iterator[Row]:
         ("`crowd`, each of 4,096 copies", "ns", partial(_step, "crowd", 4096)),
         ("Poisson, each of 4,096 copies", "ns", partial(_step, "poisson", 4096)),
     ]
+    for source in (*STORES, Path("three_legs")):
+        works.append((f"`optimized` on {source.stem}", "s", partial(_search, source)))
+    for source in (*STORES, Path("store"), Path("hotel:nights=28:rooms=200:longest_stay=7")):
+        works.append((f"`plan` on {source.stem}", "s", partial(_command, f"plan {source}")))
     archive = subprocess.run(
         ["git", "archive", revision], cwd=ROOT, capture_output=True, check=True
     )
@@ -70,5 +89,5 @@ def release(revision: str) -> Iterator[Row]:
             files.extractall(old, filter="data")
         for what, unit, work in works:
             # The least of each, which also leaves out the run that compiles.
-            now, then = np.min([[work(str(ROOT)), work(old)] for _ in range(4)], axis=0)
+            now, then = np.min([[work(str(ROOT)), work(old)] for _ in range(3)], axis=0)
             yield what, f"{now:,.1f} {unit}", f"{then:,.1f} {unit}", f"{now / then:.2f}"

@@ -5,13 +5,14 @@ from statistics import fmean
 from typing import Any
 
 from baselines.rl.scoring import Season, Validator
+from baselines.rl.settings import planner_effort
 from calendar_env.support.plotting import COLOURS, drawing, printable, save_picture
 from policies.search.optimized import Optimized
 from policies.values.comparing import revenue_measure
 
 
-def _best_calendar(season: Season) -> float:
-    calendar = Optimized(season.instance).calendar
+def _best_calendar(season: Season, effort: float) -> float:
+    calendar = Optimized(season.instance, effort).calendar
     return fmean(revenue_measure(truth)(calendar) for truth in season.played)
 
 
@@ -25,7 +26,9 @@ def draw_curve(
         "DP" + (" that knows the truth" if record["truths"] else ""): None
         if None in optima
         else validator.mean(optima),
-        "best calendar": validator.mean([_best_calendar(season) for season in seasons]),
+        "best calendar": validator.mean(
+            [_best_calendar(season, planner_effort(record)) for season in seasons]
+        ),
     }
     title = record["instance"] + (" and its family" if len(seasons) > 1 else "")
     steps, means, errors = zip(*curve, strict=True)

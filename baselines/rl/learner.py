@@ -16,6 +16,7 @@ from stable_baselines3.common.logger import Logger
 from baselines.rl.agent import ACTIVATIONS, Network
 from baselines.rl.cloning import EXAMPLES, clone
 from baselines.rl.layers import AgainstPace, AllItemsAtOnce
+from baselines.rl.settings import planner_effort
 from baselines.rl.streams import training_seed
 from baselines.rl.training_env import TrainingEnv
 from calendar_env.env.vector import CalendarVectorEnv
@@ -201,7 +202,8 @@ class Learner:
 
     def _best_calendar(self, instance: Instance) -> Calendar:
         ruled = self.record.get("enforce_rules")
-        return Optimized(instance if ruled else without_rules(instance)).calendar
+        planned = instance if ruled else without_rules(instance)
+        return Optimized(planned, planner_effort(self.record)).calendar
 
     def _start_within_shelf(self, instance: Instance) -> None:
         """Begin by asking for about what fits. Trimming would hide the cheaper items for good."""

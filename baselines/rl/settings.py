@@ -20,6 +20,7 @@ from calendar_env.support.versions import library_versions
 
 LONG_SEASON, HELD_STEPS = 120, 52
 TEACHER_EPISODES = 16
+STEPS_FOR_FULL_EFFORT = 1_000_000
 METHOD = (
     *("algorithm", "steps", "hyperparameters", "policy_kwargs", "observation", "actions", "hold"),
     *("enforce_rules", "fingerprint", "members", "truths", "start_from"),
@@ -125,3 +126,8 @@ def describe_help(record: dict[str, Any]) -> str | None:
     if record["hyperparameters"]["baseline"] != "none":
         helps.append("its rewards used the optimized calendar as a control variate")
     return ", and ".join(helps) or None
+
+
+def planner_effort(record: dict[str, Any]) -> float:
+    """Of the search for a calendar, which should not take longer than a short run does."""
+    return float(min(record["steps"] / STEPS_FOR_FULL_EFFORT, 1.0))

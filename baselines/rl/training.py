@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from baselines.rl.agent import Network, as_policy
 from baselines.rl.agent_files import agent_file, network_bytes, parse_network, save_network
@@ -29,9 +29,22 @@ from calendar_env.support.saving import PathLike
 from calendar_env.support.stages import stage
 from calendar_env.support.validation import inside
 
-EVALUATIONS, FEWEST_BETWEEN = 20, 200  # in a run, and the steps between two
-# In periods times products: for each step of training, and at most.
-VALIDATION_WORK, CHOICE_WORK, TEST_WORK = (3, 300_000), (4, 6_000_000), (200, 12_000_000)
+
+class _Work(NamedTuple):
+    """A budget for scoring, in periods times products, that grows with the length of a run."""
+
+    least: int
+    per_step: float
+    most: int
+
+    def after(self, steps: int) -> int:
+        return int(min(self.least + self.per_step * steps, self.most))
+
+
+VALIDATION_WORK = _Work(least=10_000, per_step=0.3, most=300_000)
+CHOICE_WORK = _Work(least=0, per_step=3, most=6_000_000)
+TEST_WORK = _Work(least=500_000, per_step=8, most=12_000_000)
+FEWEST_SNAPSHOTS, MOST_SNAPSHOTS, STEPS_PER_SNAPSHOT = 5, 20, 20_000
 
 
 class _Unchosen(str):
@@ -172,7 +185,7 @@ def train(
 
     def finished(network: Network) -> Training:
         stage("Scoring the agent")
-        work, family = _work(TEST_WORK, steps), len(members) > 1
+        work, family = TEST_WORK.after(steps), len(members) > 1
         seen = final_scores(seasons, network, work, with_dp=family)
         return Training(
             as_policy(members[0], network),
@@ -218,11 +231,6 @@ def _going_on_without(what: str) -> Iterator[None]:
         warnings.warn(f"{error.filename}: {error.strerror}; going on without {what}", stacklevel=1)
 
 
-def _work(rate_and_most: tuple[int, int], steps: int) -> int:
-    rate, most = rate_and_most
-    return min(rate * steps, most)
-
-
 class _Run:
     """Learning, with snapshots along the way, of which the best is kept."""
 
@@ -246,14 +254,15 @@ class _Run:
 
     def _before_rollouts(self) -> None:
         curve, done = self.history["curve"], self.learner.steps
-        if not curve or done >= curve[-1][0] + max(self._steps / EVALUATIONS, FEWEST_BETWEEN):
+        snapshots = min(max(self._steps // STEPS_PER_SNAPSHOT, FEWEST_SNAPSHOTS), MOST_SNAPSHOTS)
+        if not curve or done >= curve[-1][0] + self._steps / snapshots:
             self._take_snapshot()
         stage(f"Training on seed {self.learner.record['seed']}")
         if self._progress is not None:
             self._progress(done, self._steps)
 
     def _take_snapshot(self) -> None:
-        history, work = self.history, _work(VALIDATION_WORK, self._steps)
+        history, work = self.history, VALIDATION_WORK.after(self._steps)
         scored = [
             (self.validator.revenues(candidate, work, 24, VALIDATION_SEED), candidate)
             for candidate in self.learner.networks()
@@ -278,7 +287,7 @@ class _Run:
         """The best on fresh customers. A clone gives way only to one that is clearly better."""
 
         def revenues(content: bytes) -> Floats:
-            work = _work(CHOICE_WORK, self._steps)
+            work = CHOICE_WORK.after(self._steps)
             return self.validator.revenues(parse_network(content), work, 200, CHOICE_SEED)
 
         scored = {finalist: revenues(finalist) for finalist in dict.fromkeys(finalists)}

@@ -13,6 +13,7 @@ from calendar_env.evaluation.engine.lattice import depletions
 from calendar_env.evaluation.engine.recursion import ItemRecursion
 from calendar_env.problem.calendars import Lottery, Schedule, runs
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.poisson import poisson_sales
 from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats, share
 
@@ -72,20 +73,26 @@ def _carry(
 def poisson_totals(
     instance: Instance, schedule: Schedule, stock: Floats, course: Course | None = None
 ) -> Totals | None:
-    """Under one calendar, the demand so far of crowds without spread is Poisson."""
+    """By the closed form in `problem/poisson.py`, or None where that does not hold."""
     rates, worths = [], []
     for phase, lottery, periods in runs(instance, schedule):
         demand = instance.phases[phase].demand
-        spread = any(demand.count(1, item).spread for item in range(instance.n_items))
-        if len(lottery) > 1 or not demand.crowded or spread:
+        if len(lottery) > 1 or not demand.is_poisson():
             return None
         means = demand.mean(instance.family.masks(list(lottery)))[0]
         rates += [instance.by_item(means)] * periods
         worths += [share(instance.by_item(means * instance.worths), rates[-1])] * periods
-    from scipy.special import pdtr, pdtrc
+    return totals_from_means(np.array(rates), np.array(worths), stock, course)
 
-    so_far, whole = np.cumsum(rates, axis=0), np.floor(stock)
-    sales = so_far * np.nan_to_num(pdtr(whole - 1, so_far)) + stock * pdtrc(whole, so_far)
+
+def totals_from_means(
+    means: Floats, worths: Floats, stock: Floats, course: Course | None = None
+) -> Totals:
+    """For Poisson demand. `means` and `worths` are by period and item."""
+    from scipy.special import pdtrc
+
+    so_far = np.cumsum(means, axis=0)
+    sales = poisson_sales(so_far, stock)
     revenues = (np.diff(sales, axis=0, prepend=0) * worths).cumsum(axis=0)
     if course is not None:
         course.sales[1:], course.revenues[1:] = sales, revenues

@@ -43,9 +43,7 @@ def _shortcuts(instance: Instance) -> dict[int, Shortcut]:
 
 
 def _shortcut(instance: Instance, phase: int) -> Shortcut:
-    if instance.is_network:
-        return Shortcut(None, None, _NO_SUBSTITUTES)
-    if (table := outcome_table(instance, phase)) is None:
+    if instance.is_network or (table := outcome_table(instance, phase)) is None:
         return Shortcut(None, pack(instance, phase), _NO_SUBSTITUTES)
     dynamic = instance.substitution == "dynamic"
     return Shortcut(table, None, instance.family.without_item if dynamic else _NO_SUBSTITUTES)
@@ -156,6 +154,7 @@ class Market:
         return packed.play(
             packed.demand,
             packed.products,
+            packed.uses,
             packed.dynamic,
             offers,
             rows,
@@ -172,7 +171,7 @@ class Market:
     def _by_rule(
         self, offers: Bools, rows: Ints, period: int, episodes: Ints | slice, results: Period
     ) -> None:
-        """Play the episodes `own`, and fill in their results."""
+        """Play these episodes, and fill in their results."""
         (revenues, ledger, observations), stock = results, self.stock[episodes]
         pages = np.zeros((3, len(stock), ledger.shape[2])) if ledger.size else _NO_LEDGER
         revenues[episodes] = play_period(
@@ -188,12 +187,12 @@ class Market:
 
         `offer` has one row. `number` is its place in the listed family, or -1 if that is not known.
         """
-        period, items = self.period, len(self._initial)
+        period, items, stocks = self.period, self.instance.n_items, len(self._initial)
         table, packed, without_item = (
             self._shortcuts.get(self._phase_of[period]) or self._next_shortcut()
         )
         if period + 1 != self._salvaged_after:
-            ledger, observations = np.empty((3, 1, items)), np.empty((1, items + 1), _FLOAT32)
+            ledger, observations = np.empty((3, 1, items)), np.empty((1, stocks + 1), _FLOAT32)
             time_left = 1 - (period + 1) / len(self._phase_of)
             if table is not None:
                 self.period = period + 1

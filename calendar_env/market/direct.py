@@ -1,6 +1,6 @@
 """The rule of `dynamics.py` in one compiled call, for the built-in kinds of demand.
 
-It serves where offers are too many for `tables.py`, and gives what `Demand.sample` would.
+It serves where offers are too many for `tables.py`, and on networks.
 """
 
 import math
@@ -10,19 +10,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from calendar_env.market.drawing import (
+    CROWD,
+    CUSTOMER,
+    ITEM,
+    PROFIT,
+    QUANTILES,
+    REQUESTS,
+    WEIGHTS,
+    ask_apart,
+    ask_by_choice,
+    count_crowd,
+    has_nests,
+)
 from calendar_env.market.dynamics import LOST_DEMAND, SALES, STOCK, Observations, sell
-from calendar_env.problem.demand.base import Draw
-from calendar_env.problem.demand.counts import gamma_factor, poisson_quantile
 from calendar_env.problem.demand.kinds import KINDS
-from calendar_env.problem.demand.quantile_tables import quantile
-from calendar_env.problem.instance import Instance
+from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.problem.uses import ROUNDING
 from calendar_env.support.arrays import Bools, Floats, Ints, Keys
 from calendar_env.support.compiling import compiled, inlined
-from calendar_env.support.streams import uniform
 
-COINS, ROWS, QUANTILES, CUSTOMER, SHARES, CROWD = map(int, Draw)
-ITEM, GROUP, PROFIT = range(3)  # the rows of `Packed.products`
-ARRIVAL, NO_PURCHASE, RANKED, SPREAD, WEIGHTS = range(5)  # the columns of a segment
+FIRST, WHOLE, RESOURCE, AMOUNT = range(4)  # the rows of `Packed.uses`, which are those of `Uses`
 
 
 class Packed(NamedTuple):
@@ -31,8 +39,22 @@ class Packed(NamedTuple):
     play: Callable[..., bool]
     demand: Floats
     products: Floats
+    uses: Floats
     dynamic: bool
     serves_together: bool  # whether episodes that share an offer are quicker by the plain rule
+
+
+@per_instance
+def _packed_uses(instance: Instance) -> Floats:
+    if not instance.is_network:
+        return np.zeros((4, 0))
+    uses = instance.uses
+    rows = np.zeros((4, len(uses.resources) + 1))
+    for row, entries in zip(
+        rows, (uses.first, uses.whole, uses.resources, uses.amounts), strict=True
+    ):
+        row[: len(entries)] = entries
+    return rows
 
 
 def pack(instance: Instance, phase: int) -> Packed | None:
@@ -44,88 +66,39 @@ def pack(instance: Instance, phase: int) -> Packed | None:
         return None
     (way, table), dynamic = packed, instance.substitution == "dynamic"
     products = np.array([instance.item_of, instance.family.group_of, instance.unit_profits])
-    table, together = np.array(table, float, order="C"), way == Draw.CUSTOMER and not dynamic
-    return Packed(_kernel(int(way)), table, products, dynamic, together)
+    table, together = np.array(table, float, order="C"), way in (CUSTOMER, REQUESTS) and not dynamic
+    kernel = _kernel(int(way), has_nests(way, table, instance.n_products), instance.is_network)
+    return Packed(kernel, table, products, _packed_uses(instance), dynamic, together)
 
 
 @inlined
-def _ask_apart(
-    kind: int,
-    demand: Floats,
-    products: Floats,
-    shown: Any,
-    count: Any,
-    key: np.uint64,
-    period: int,
-    asked: Floats,
-) -> None:
-    """The demand for the first `count` products of `shown`, where they do not compete."""
-    row = 0
-    if kind == ROWS:
-        draw = uniform(key, period, 0)
-        while row < len(demand) - 1 and draw >= demand[row, 0]:
-            row += 1
-    for k in range(count):
-        product = np.int64(shown[k])
-        draw = uniform(key, period, int(products[GROUP, product]))
-        if kind == ROWS:
-            asked[k] = demand[row, 1 + product]
-        elif kind == COINS:
-            asked[k] = draw < demand[0, product]
-        else:
-            asked[k] = quantile(demand, int(demand[0, product]), draw)
+def _sellable(uses: Floats, item: Any, stock: Floats, episode: Any) -> float:
+    most = np.inf
+    for k in range(int(uses[FIRST, item]), int(uses[FIRST, np.int64(item) + 1])):
+        most = min(most, stock[episode, int(uses[RESOURCE, k])] / uses[AMOUNT, k])
+    return np.floor(most + ROUNDING) if uses[WHOLE, item] else most
 
 
 @inlined
-def _ask_by_choice(
-    kind: int,
-    demand: Floats,
-    products: Floats,
-    shown: Any,
-    count: Any,
-    key: np.uint64,
-    period: int,
-    asked: Floats,
-) -> None:
-    """The same, where segments choose among them."""
-    draw, floor = uniform(key, period, 0), 0.0
-    for k in range(count):
-        asked[k] = 0
-    for segment in range(len(demand)):
-        arrival, total, favourite = demand[segment, ARRIVAL], demand[segment, NO_PURCHASE], 0.0
-        choice_draw = (draw - floor) / arrival if floor <= draw < floor + arrival else -1.0
-        floor = floor + arrival
-        if (kind == CUSTOMER and choice_draw < 0) or (
-            kind == SHARES and uniform(key, period, segment) >= arrival
-        ):
-            continue
-        for k in range(count):
-            total += demand[segment, WEIGHTS + np.int64(shown[k])]
-            favourite = max(favourite, demand[segment, WEIGHTS + np.int64(shown[k])])
-        edge = 0.0
-        for k in range(count if favourite else 0):
-            weight = demand[segment, WEIGHTS + np.int64(shown[k])]
-            chance = 1.0 * (weight == favourite) if demand[segment, RANKED] else weight / total
-            if kind == CUSTOMER:
-                asked[k], edge = edge <= choice_draw < edge + chance, edge + chance
-            else:
-                asked[k] += chance * (arrival if kind == CROWD else 1.0)
-    if kind == CROWD and len(demand):
-        factor = gamma_factor(demand[0, SPREAD], draw)
-        for k in range(count):
-            if asked[k] > 0:
-                channel = int(products[GROUP, shown[k]]) + 1
-                asked[k] = poisson_quantile(factor * asked[k], uniform(key, period, channel))
+def _sell_on_network(
+    uses: Floats, item: Any, demanded: float, initial: Floats, stock: Floats, episode: Any
+) -> float:
+    sold = min(demanded, _sellable(uses, item, stock, episode))
+    for k in range(int(uses[FIRST, item]), int(uses[FIRST, np.int64(item) + 1])):
+        resource, taken = int(uses[RESOURCE, k]), sold * uses[AMOUNT, k]
+        stock[episode, resource] = sell(taken, stock[episode, resource], initial[resource])[1]
+    return sold
 
 
 @cache
-def _kernel(kind: int) -> Callable[..., bool]:
-    """With `kind` a constant, the other ways of drawing are never compiled."""
+def _kernel(kind: int, nested: bool, network: bool) -> Callable[..., bool]:
+    """With these as constants, the other ways of playing are never compiled."""
 
     @compiled
     def play(
         demand: Floats,
         products: Floats,
+        uses: Floats,
         dynamic: bool,
         offers: Bools,
         rows: Ints,
@@ -139,51 +112,63 @@ def _kernel(kind: int) -> Callable[..., bool]:
         observations: Observations,
     ) -> bool:
         """Whether all were played. One whose demand no table tells stays put, and earns NaN."""
-        items, width, whole = len(initial), np.uint64(offers.shape[1]), True
+        size, width, whole = offers.shape[1], np.uint64(offers.shape[1]), True
         # No array is sliced in this loop, as each slice would count a reference.
         shown, asked = np.empty(width, np.uint64), np.empty(width)
+        nests = np.empty((2, (demand.shape[1] - WEIGHTS - 3 * size) // 2)) if nested else demand
         item_of = np.empty(width, np.uint64)  # unsigned indices spare the test for a negative one
         for product in range(width):
             item_of[product] = products[ITEM, product]
         for episode in range(np.uint64(len(rows))):
-            count, row = np.uint64(0), np.uint64(rows[episode])
+            count, row, key = np.uint64(0), np.uint64(rows[episode]), keys[episode]
             for product in range(width):
                 shown[count] = product
                 count += np.uint64(offers[row, product])
             if dynamic:
                 offered, count = count, np.uint64(0)
                 for k in range(offered):
-                    shown[count] = shown[k]
-                    count += np.uint64(stock[episode, item_of[shown[k]]] > 0)
+                    shown[count], item = shown[k], item_of[shown[k]]
+                    left = (
+                        _sellable(uses, item, stock, episode) if network else stock[episode, item]
+                    )
+                    count += np.uint64(left > 0)
             if kind < CUSTOMER:
-                _ask_apart(kind, demand, products, shown, count, keys[episode], period, asked)
+                ask_apart(kind, demand, products, shown, count, key, period, asked)
             else:
-                _ask_by_choice(kind, demand, products, shown, count, keys[episode], period, asked)
+                ask_by_choice(kind, nested, demand, size, shown, count, key, period, asked, nests)
+            if kind >= CROWD:
+                count_crowd(kind, demand, products, shown, count, key, period, asked)
             untold = False
             for k in range(count if kind == QUANTILES else np.uint64(0)):
                 untold |= math.isnan(asked[k])
             if untold:
                 revenues[episode], whole = math.nan, False
                 continue
-            for item in range(items if ledger.size else 0):
-                ledger[SALES, episode, item] = ledger[LOST_DEMAND, episode, item] = 0
+            for place in range(ledger.shape[2]):
+                ledger[SALES, episode, place] = ledger[LOST_DEMAND, episode, place] = 0
             revenue = demanded = worth = 0.0
             for k in range(count):
-                own, demanded, after = item_of[shown[k]], demanded + asked[k], k + np.uint64(1)
+                item, demanded, after = item_of[shown[k]], demanded + asked[k], k + np.uint64(1)
                 worth += asked[k] * products[PROFIT, shown[k]]
-                if demanded > 0 and (after == count or item_of[shown[after]] != own):
-                    sold, stock[episode, own] = sell(demanded, stock[episode, own], initial[own])
+                if demanded > 0 and (after == count or item_of[shown[after]] != item):
+                    if network:
+                        sold = _sell_on_network(uses, item, demanded, initial, stock, episode)
+                    else:
+                        sold, left = sell(demanded, stock[episode, item], initial[item])
+                        stock[episode, item] = left
                     revenue += sold * (worth / demanded)
                     if ledger.size:
-                        ledger[SALES, episode, own] = sold
-                        ledger[LOST_DEMAND, episode, own] = demanded - sold
+                        ledger[SALES, episode, item] = sold
+                        ledger[LOST_DEMAND, episode, item] = demanded - sold
                     demanded = worth = 0.0
             revenues[episode] = revenue
             if ledger.size:
-                for item in range(items):
-                    left = ledger[STOCK, episode, item] = stock[episode, item]
-                    observations[episode, item] = left / initial[item] if initial[item] > 0 else 0.0
-                observations[episode, items] = time_left
+                for place in range(len(initial)):
+                    left, full = stock[episode, place], initial[place]
+                    observations[episode, place] = left / full if full > 0 else 0.0
+                for place in range(ledger.shape[2]):
+                    ledger[STOCK, episode, place] = 0.0 if network else stock[episode, place]
+                observations[episode, len(initial)] = time_left
         return whole
 
     return play

@@ -75,10 +75,9 @@ class OfferFamily:
     def checked(self, products: Iterable[int], field: str = "offer") -> Offer:
         """`products` as a sorted tuple, if they make a legal offer."""
         numbers = list(products) if np.iterable(products) else None
-        if numbers is None or any(
-            isinstance(number, bool) or not isinstance(number, int | Integral) or number < 0
-            for number in numbers
-        ):
+        kinds = set(map(type, numbers or ()))
+        whole = bool not in kinds and all(issubclass(kind, Integral) for kind in kinds)
+        if numbers is None or not whole or min(numbers, default=0) < 0:
             raise InputError(f"{field}: must be a list of product numbers, got {products!r:.80}")
         offer = tuple(sorted(map(int, numbers)))
         check_products(field, offer, self.n_products)

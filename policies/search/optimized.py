@@ -13,6 +13,7 @@ from policies.lp.solution import lp_bound
 from policies.search.by_sweeps import proved_starts, sweeps_are_affordable
 from policies.search.context import SearchContext
 from policies.search.fewer_changes import with_fewer_changes
+from policies.search.runs.surrogate import is_exact
 from policies.search.searches import Found, run_searches
 from policies.search.valuer import CalendarValuer
 from policies.values.comparing import revenue_measure
@@ -79,7 +80,9 @@ def _best(instance: Instance, effort: float, seed: int, tolerance: float, error:
     elif instance.has_rules:
         context.in_hand = as_calendar(instance, some_choices(instance, book))
     winner = run_searches(context)
-    if not context.one_price:
+    # On exact values, the annealing has itself settled ties for fewer changes.
+    settled = winner.search == "runs on a surrogate" and is_exact(free) and tolerance <= 1e-9
+    if settled or not context.one_price:
         return winner
     return Found(
         with_fewer_changes(context.valuer, book, winner.calendar, tolerance), winner.search

@@ -13,6 +13,7 @@ from policies.search.exhaustive import best_of_all
 from policies.search.networks import search_by_resources
 from policies.search.runs.on_surrogate import search_on_surrogate
 from policies.search.runs.polish import polish
+from policies.search.runs.surrogate import is_exact
 
 
 class Search(NamedTuple):
@@ -60,6 +61,10 @@ def _runs_apply(context: SearchContext) -> bool:
     )
 
 
+def _surrogate_may_mislead(context: SearchContext) -> bool:
+    return _runs_apply(context) and not is_exact(context.valuer.instance)
+
+
 def _runs_fall_short(context: SearchContext) -> bool:
     """Runs hold one price of an item, and in a hurry nothing makes up for a poor surrogate."""
     return context.in_hand is not None and not (context.one_price and not context.surrogate_is_poor)
@@ -72,7 +77,7 @@ SEARCHES = (
     Search("resources", search_by_resources, lambda context: context.instance.is_network),
     Search("sweeps", search_by_sweeps, _sweeps_apply),
     Search("runs on a surrogate", search_on_surrogate, _runs_apply, OWN_STOCK, quick=True),
-    Search("runs", polish, _runs_apply),
+    Search("runs", polish, _surrogate_may_mislead),
     Search("shifted", rivals.shifted, _runs_fall_short, quick=True),
     Search("lp-sol", rivals.following_the_lp, optional=False),
     Search("fixed-price", rivals.fixed_prices, optional=False),

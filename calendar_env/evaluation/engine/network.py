@@ -5,8 +5,9 @@ Values and probabilities are arrays with an entry for each state. State 0 is the
 
 import contextlib
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,9 +34,20 @@ class Move(NamedTuple):
     after: Ints  # the state that is left
 
 
+class Outcome(NamedTuple):
+    """One joint demand that an offer may meet."""
+
+    move: bytes  # its key in `NetworkStates.moves`
+    chances: Floats  # by pattern of the items that are in stock
+    worths: Floats  # of the move's items
+
+
 class NetworkMenu(NamedTuple):
+    """The outcomes of several offers, gathered by move."""
+
     offers: Sequence[Offer]
     phase: int
+    by_move: dict[bytes, tuple[Ints, Floats, Floats]]  # the offers' numbers, chances and worths
 
 
 def sells_one_unit(instance: Instance) -> bool:
@@ -113,9 +125,9 @@ class NetworkStates(ScoringStates):
             for k, demand in enumerate(demands)
         }
         seen = instance.can_sell(self.stock) | (instance.substitution == "static")
-        self._patterns, pattern = distinct_rows(seen)
-        self._states_of = [np.flatnonzero(pattern == k) for k in range(len(self._patterns))]
+        self._patterns, self._pattern_of = distinct_rows(seen)
         self._laws: Memo[Floats] = Memo()
+        self._by_offer: Memo[list[Outcome]] = Memo()
 
     def _served(self, stock: Floats, demand: Floats) -> tuple[Floats, Floats]:
         items, left = np.flatnonzero(demand), stock.copy()
@@ -145,17 +157,24 @@ class NetworkStates(ScoringStates):
 
     def _outcomes(self, phase: int, lottery: Lottery) -> Iterator[tuple[Floats, Move, Floats]]:
         """Each joint demand's chance in each state, its move, and the worths of its items."""
-        instance, by_demand = self.instance, {}
         for offer, drawn in lottery.items():
-            for pattern, states in zip(self._patterns, self._states_of, strict=True):
-                shown = tuple(product for product in offer if pattern[instance.item_of[product]])
-                for row in self._laws.get((phase, shown), self._law, phase, shown):
-                    if (key := row[1:].tobytes()) not in by_demand:
-                        by_demand[key] = np.zeros(len(self.stock)), *np.split(row[1:], 2)
-                    by_demand[key][0][states] += drawn * row[0]
-        for chances, demand, worths in by_demand.values():
-            move = self.moves[demand.tobytes()]
-            yield chances, move, worths[move.items]
+            for move, chances, worths in self._by_offer.get(
+                (phase, offer), self._meets, phase, offer
+            ):
+                by_state = chances[self._pattern_of] if len(chances) > 1 else chances
+                yield drawn * by_state, self.moves[move], worths
+
+    def _meets(self, phase: int, offer: Offer) -> list[Outcome]:
+        outcomes: dict[bytes, Outcome] = {}
+        for number, pattern in enumerate(self._patterns):
+            shown = tuple(product for product in offer if pattern[self.instance.item_of[product]])
+            for row in self._laws.get((phase, shown), self._law, phase, shown):
+                if (key := row[1:].tobytes()) not in outcomes:
+                    demand, worths = row[1:].reshape(2, -1)
+                    chances = np.zeros(len(self._patterns))
+                    outcomes[key] = Outcome(demand.tobytes(), chances, worths[demand > 0])
+                outcomes[key].chances[number] += row[0]
+        return list(outcomes.values())
 
     def _law(self, phase: int, shown: Offer) -> Floats:
         law = capped_law(self.instance, phase, shown, OUTCOMES)[0]
@@ -199,11 +218,28 @@ class NetworkStates(ScoringStates):
         return later
 
     def menu(self, phase: int, offers: Sequence[Offer]) -> NetworkMenu:
-        return NetworkMenu(offers, phase)
+        rows = defaultdict(list)
+        for number, offer in enumerate(offers):
+            for move, chances, worths in self._by_offer.get(
+                (phase, offer), self._meets, phase, offer
+            ):
+                rows[move].append((number, chances, worths))
+        columns: Any = {
+            move: tuple(map(np.array, zip(*met, strict=True))) for move, met in rows.items()
+        }
+        return NetworkMenu(offers, phase, columns)
 
     def scores(self, mass: Floats, values: Floats, menu: NetworkMenu) -> Floats:
-        ahead = (self.back(values, menu.phase, {offer: 1.0}) for offer in menu.offers)
-        return np.array([mass @ (earlier - values) for earlier in ahead])
+        def by_pattern(by_state: Floats) -> Floats:
+            return np.bincount(self._pattern_of, mass * by_state, len(self._patterns))
+
+        scores = np.zeros(len(menu.offers))
+        for key, (numbers, chances, worths) in menu.by_move.items():
+            move = self.moves[key]
+            sold = np.array([by_pattern(units) for units in move.sold.T])
+            gains = worths @ sold + by_pattern(values[move.after] - values)
+            np.add.at(scores, numbers, (chances * gains).sum(axis=1))
+        return scores
 
     def operations(self, menu: NetworkMenu | None = None) -> float:
         """Roughly, in nanoseconds: of `scores`, or without a menu of one step."""

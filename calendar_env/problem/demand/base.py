@@ -59,9 +59,9 @@ class Moments(NamedTuple):
 
 
 class Draw(IntEnum):
-    """The ways of drawing demand that are compiled."""
+    """The ways of drawing demand that are compiled. From CUSTOMER on, segments choose."""
 
-    COINS, ROWS, QUANTILES, CUSTOMER, SHARES, CROWD = range(6)
+    COINS, ROWS, QUANTILES, REQUESTS, CUSTOMER, SHARES, CROWD, CROWD_WITH_OWN_SPREAD = range(8)
 
 
 def by_item(per_product: Floats, item_of: Ints) -> Floats:
@@ -198,6 +198,10 @@ class Demand(Record, ABC):
     def count(self, mean: float, item: int = 0) -> Count:
         """If the model is `crowded`, the distribution of an item's demand with this mean."""
         return Count(mean, 0.0)
+
+    def is_poisson(self) -> bool:
+        """Whether each product's demand is Poisson, and independent of the others'."""
+        return False
 
     def peak(self, offer: Bools) -> Floats:
         """The most that can be demanded of each product."""

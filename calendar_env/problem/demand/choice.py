@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic.dataclasses import dataclass
@@ -109,11 +109,11 @@ class ChoiceDemand(Demand):
     def tastes(self, products: int) -> Tastes | None:
         return None if self._nesting else self._arrays(products)
 
-    def _packed_as(self, way: Draw, products: int, spread: float = 0) -> tuple[Draw, Floats] | None:
-        if self._nesting:
-            return None
+    def _packed_as(self, way: Draw, products: int, spreads: Any = 0) -> tuple[Draw, Floats]:
+        """A row for each segment, with the columns that `market/drawing.py` names."""
         arrival, weights, no_purchase, ranked = self._arrays(products)
-        return way, np.column_stack([arrival, no_purchase, ranked, 0 * arrival + spread, weights])
+        columns = [arrival, no_purchase, ranked, weights, 0 * weights + spreads]
+        return way, np.column_stack([*columns, *(self._nesting or ())])
 
     def finds_best_offer(self, family: OfferFamily) -> bool:
         return family.is_small or self.ratio_form() is not None or self._are_apart(family)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
@@ -19,10 +18,6 @@ from calendar_env.support.streams import uniform
 
 SUMMED_UP_TO = 16.0  # the quantile of a smaller mean is found by adding up from 0
 CHECKED_UP_TO = 1e8  # that of a larger one is within a unit, and is not worth checking
-# The normal quantile and its slope, at evenly spaced chances. Between them it is near a cubic.
-KNOTS, OUTER_KNOTS = 1024, 12
-_QUANTILES = np.array([0, *(NormalDist().inv_cdf(k / KNOTS) for k in range(1, KNOTS)), 0])
-_SLOPES = math.sqrt(2 * math.pi) * np.exp(_QUANTILES**2 / 2) / KNOTS
 
 
 @compiled
@@ -79,8 +74,7 @@ def highest_count(mean: float, spread: float) -> float:
     return math.ceil(rate + 8.6 * math.sqrt(rate) + 25)
 
 
-@compiled
-def _normal_quantile(chance: float) -> float:
+def _halley_quantile(chance: float) -> float:
     """One of Halley's steps from the first guess of Abramowitz and Stegun, 26.2.22."""
     tail = max(min(chance, 1 - chance), 1e-17)
     root = math.sqrt(-2 * math.log(tail))
@@ -90,9 +84,16 @@ def _normal_quantile(chance: float) -> float:
     return z if chance > 0.5 else -z
 
 
+_normal_quantile = compiled(_halley_quantile)
+# That function and its slope, at evenly spaced chances. Between them it is near a cubic.
+KNOTS, OUTER_KNOTS = 4096, 64
+_QUANTILES = np.array([0, *(_halley_quantile(k / KNOTS) for k in range(1, KNOTS)), 0])
+_SLOPES = math.sqrt(2 * math.pi) * np.exp(_QUANTILES**2 / 2) / KNOTS
+
+
 @inlined
 def _quick_normal_quantile(chance: float) -> float:
-    """Within 4e-7, by Hermite's interpolation except in the tails."""
+    """Within 1e-9 of `_normal_quantile`, by Hermite's interpolation except in the tails."""
     knot = int(chance * KNOTS)
     if not OUTER_KNOTS <= knot < KNOTS - OUTER_KNOTS:
         return _normal_quantile(chance)
@@ -149,9 +150,11 @@ def gamma_factor(spread: float, chance: float) -> float:
     key, shape = np.uint64(chance * 2.0**53), spread**-2
     d = shape + (shape < 1) - 1 / 3
     for attempt in range(1, 1000):
-        z = _normal_quantile(uniform(key, attempt, 0))
+        z, draw = _quick_normal_quantile(uniform(key, attempt, 0)), uniform(key, attempt, 1)
         v = (1 + z / math.sqrt(9 * d)) ** 3
-        if v > 0 and math.log(uniform(key, attempt, 1)) < z * z / 2 + d * (1 - v + math.log(v)):
+        if v > 0 and draw < 1 - 0.0331 * z**4:  # their squeeze, which spares the logarithms
+            break
+        if v > 0 and math.log(draw) < z * z / 2 + d * (1 - v + math.log(v)):
             break
     return d * v / shape * (uniform(key, 0, 0) ** (1 / shape) if shape < 1 else 1.0)
 

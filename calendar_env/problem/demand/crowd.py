@@ -120,13 +120,17 @@ class CrowdDemand(ChoiceDemand):
     def count(self, mean: float, item: int = 0) -> Count:
         return Count(mean, self._spread_of(item))
 
+    def is_poisson(self) -> bool:
+        return not self._spreads.any()
+
     def moments(self, offers: Bools, item_of: Ints, caps: Floats) -> Moments:
         means = by_item(self.mean(offers), item_of)
         return Moments(means, means + (self._spreads * means) ** 2)
 
     def packed(self, products: int) -> tuple[Draw, Floats] | None:
-        shared = self.own_spread is None
-        return self._packed_as(Draw.CROWD, products, self._spread_of(0)) if shared else None
+        way = Draw.CROWD if self.own_spread is None else Draw.CROWD_WITH_OWN_SPREAD
+        owners = self._owners(np.arange(products)) % len(self._spreads)
+        return self._packed_as(way, products, self._spreads[owners])
 
     def item_rates(self, offers: Bools, item_of: Ints, prices: Floats) -> tuple[Floats, Floats]:
         """For each offer, each item's mean demand and the mean price that it pays."""

@@ -299,6 +299,11 @@ class DistributionDemand(SeparableDemand):
             [np.cumsum([len(quantile_tables) + 1, *map(len, quantile_tables)]), *quantile_tables]
         )[None]
 
+    def is_poisson(self) -> bool:
+        return all(
+            law.family == "poisson" and len(law.parameters) == 1 for law in self.distributions
+        )
+
     def is_sliced(self, offer_size: int, budget: int) -> bool:
         return not all(law.fits(_outcomes_each(offer_size, budget)) for law in self.distributions)
 

@@ -7,6 +7,7 @@ from pydantic.dataclasses import dataclass
 
 from calendar_env.problem.demand.base import (
     Demand,
+    Draw,
     Moments,
     Outcomes,
     Requests,
@@ -43,6 +44,10 @@ class RequestDemand(SeparableDemand):
     def moments(self, offers: Bools, item_of: Ints, caps: Floats) -> Moments:
         chances = by_item(self.mean(offers), item_of)
         return Moments(chances, chances * (1 - chances))
+
+    def packed(self, products: int) -> tuple[Draw, Floats]:
+        """One row, of the edges of the products' stretches."""
+        return Draw.REQUESTS, np.append(0, self.means.cumsum())[None]
 
     def peak(self, offer: Bools) -> Floats:
         return (offer & (self.means > 0)).astype(float)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from calendar_env.problem.instance import Instance
-from calendar_env.problem.rules.book import CHANGES, Rulebook
+from calendar_env.problem.rules.book import CHANGES, REGULAR, UNLIMITED, Rulebook
 from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.compiling import lean
@@ -21,12 +21,16 @@ from policies.search.runs.moves import (
     swap_in,
 )
 from policies.search.runs.rankings import TALLIES, earned_in_turn, stage_in_turn
-from policies.search.runs.surrogate import Surrogate, stretch_starts, surrogate_of
+from policies.search.runs.surrogate import Surrogate, is_exact, stretch_starts, surrogate_of
 from policies.search.runs.valuing import Valuation, empty_valuation, gain, value_afresh
 
 HOT, COLD = 0.25, 0.002  # as shares of what an item earns in a stretch
 STAGES = 100
 MOVES_PER_CELL = 1200  # for each item and stretch
+# A long search on exact values needs only this share of those moves, and of the heat.
+EXACT_WITH_RULES, EXACT_WITHOUT_RULES = (0.5, 1.0), (0.15, 0.1)
+MANY_CELLS = 300
+SETTLED = 2e-5  # a round of `improved_choices` that gains less than this share is the last
 CHECKED_ITEMS = 30  # with more, the linear part of a gain is close enough to go unchecked
 HURRIED_MOVES, HURRIED_STAGES = 12_000, 10
 
@@ -55,10 +59,8 @@ def _stage(
         needed = scales[item] * (
             heat * math.log(1 - next_uniform(position.stream)) + price_of_move(position, count)
         )
-        if (
-            gain(surrogate, choices, valuation, position.moved[:count], position.paths, trial)
-            <= needed
-        ):
+        moved, up_to_date = position.moved[:count], checked and not surrogate.dynamic
+        if gain(surrogate, choices, valuation, moved, position.paths, trial, up_to_date) <= needed:
             continue
         swap_in(book, position, count)
         if checked:
@@ -187,6 +189,9 @@ def annealed_choices(
         )
         # A short search cannot afford to melt its start.
         hot = HOT * np.clip(moves / cells / MOVES_PER_CELL, 0.1, 1) ** 1.5
+        if is_exact(instance) and cells > MANY_CELLS and book.limits[:, CHANGES].any():
+            move_share, heat_share = EXACT_WITHOUT_RULES if _is_unruled(book) else EXACT_WITH_RULES
+            moves, hot = moves * move_share, hot * heat_share
         if not book.limits[:, CHANGES].any():  # an item has few choices, and each counts for much
             moves, hot = min(moves / 4, 4000 * instance.n_items), HOT * len(surrogate.noise) / 5
         if hurried:
@@ -197,3 +202,23 @@ def annealed_choices(
             surrogate, book, position, moves, hot, HURRIED_STAGES if hurried else STAGES
         )
     return choices
+
+
+def _is_unruled(book: Rulebook) -> bool:
+    return bool((book.limits[:, :REGULAR] == UNLIMITED).all()) and not book.locks.size
+
+
+def improved_choices(
+    instance: Instance, book: Rulebook, start: Ints, rng: np.random.Generator
+) -> Ints:
+    """Short, cool rounds of annealing from `start`, for as long as they gain."""
+    starts = stretch_starts(instance, book, start)
+    surrogate, choices = surrogate_of(instance, starts, instance.stock, (1.0,)), start
+    revenue = surrogate_worth(surrogate, np.ascontiguousarray(start[:, starts[:-1]]))
+    while True:
+        position = new_position(book, choices, starts, int(rng.integers(2**63)))
+        moves = max(30 * position.choices.size, HURRIED_MOVES / 4)
+        choices, before = _cool(surrogate, book, position, moves, HOT / 10, HURRIED_STAGES), revenue
+        revenue = surrogate_worth(surrogate, np.ascontiguousarray(choices[:, starts[:-1]]))
+        if revenue - before <= SETTLED * abs(revenue):
+            return choices

@@ -7,7 +7,7 @@ from calendar_env.problem.rules.book import as_calendar, as_choices
 from calendar_env.support.arrays import Ints
 from policies.search.context import SearchContext
 from policies.search.runs.cooling import annealed_choices, surrogate_worth
-from policies.search.runs.surrogate import stretch_starts, surrogate_of
+from policies.search.runs.surrogate import is_exact, stretch_starts, surrogate_of
 
 TOLERATED_ERROR = 0.02  # of what a calendar earns
 POOR_EFFORT = 0.2  # the share of its time that a poor surrogate keeps
@@ -47,7 +47,8 @@ def surrogate_error(context: SearchContext) -> float:
 
 def search_on_surrogate(context: SearchContext) -> list[Calendar]:
     if context.surrogate_is_poor is None:
-        context.surrogate_is_poor = surrogate_error(context) > TOLERATED_ERROR
+        exact = is_exact(context.valuer.instance)
+        context.surrogate_is_poor = not exact and surrogate_error(context) > TOLERATED_ERROR
     effort = context.effort * (POOR_EFFORT if context.surrogate_is_poor else 1)
     start = as_choices(context.instance, context.start)
     return [as_calendar(context.instance, _annealed(context, start, effort, context.hurried))]

@@ -1,7 +1,9 @@
 """A surrogate of an instance, on which a calendar is valued in a microsecond or so.
 
-An item's demand so far is known by its mean and variance alone. That is close at volume and rough
-for a few units, so the surrogate only ever proposes calendars. The valuer chooses among them.
+For Poisson demand it is the instance itself: expected sales are read from a table of the closed
+form in `calendar_env/problem/poisson.py`. Otherwise an item's demand so far is known by its mean
+and variance alone. That is close at volume and rough for a few units, so the valuer has the last
+word.
 """
 
 from collections.abc import Sequence
@@ -14,6 +16,7 @@ from calendar_env.problem.demand.base import Demand
 from calendar_env.problem.demand.best_offers.listing import Wanted
 from calendar_env.problem.demand.tastes import Tastes
 from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.problem.poisson import chance_of_service, has_poisson_demand, poisson_sales
 from calendar_env.problem.rules.book import EVERY, Rulebook, by_choice, choice_numbers
 from calendar_env.support.arrays import Floats, Ints, share
 
@@ -21,6 +24,8 @@ MEAN, VARIANCE, WEIGHTS = range(3)  # along the last axis of `Surrogate.demand`
 ARRIVALS, NO_PURCHASE = range(2)  # of `Surrogate.segments`
 LINEAR, SQUARE = range(2)  # of `Surrogate.noise`
 ITEM, CHOICE = range(2)  # of `Surrogate.rankings`
+SOLD, SLOPE, KNOTS = 1, 2, 128  # of `Surrogate.sales_table`
+MOST_TABLED_STOCK = 1e15  # past this, a float cannot tell the table's means apart
 EVEN_STRETCHES = 200  # a longer season is first planned in about this many
 
 
@@ -37,6 +42,7 @@ class Surrogate(NamedTuple):
     levels: Floats  # equally likely factors on all demand
     counted: bool  # whether demand is a count of customers
     dynamic: bool
+    sales_table: Floats  # by item, KNOTS means and MEAN, SOLD or SLOPE; empty unless Poisson
 
 
 def stretch_starts(instance: Instance, book: Rulebook, choices: Ints, fine: bool = False) -> Ints:
@@ -64,6 +70,8 @@ def stretch_starts(instance: Instance, book: Rulebook, choices: Ints, fine: bool
 def _moments_alone(instance: Instance, demand: Demand) -> Floats:
     """Each product's mean and variance when no rival is offered."""
     family = instance.family
+    if demand.separable and demand.is_poisson():
+        return demand.mean(np.ones((2, instance.n_products), dtype=bool))
     offers = family.rungs if demand.keeps_items_apart(instance.item_of) else family.singles
     moments_alone, masks = np.zeros((2, instance.n_products)), family.masks(offers)
     if offers:
@@ -147,6 +155,27 @@ def _by_phase(instance: Instance) -> Surrogate:
         levels=np.ones(1),
         counted=all(phase.demand.single_units or phase.demand.crowded for phase in instance.phases),
         dynamic=not instance.separates,
+        sales_table=np.zeros((0, KNOTS, 3)),
+    )
+
+
+def _sales_table(stock: Floats) -> Floats:
+    """Below its first mean all that is demanded sells, and above its last the stock does."""
+    reach = 7 * np.sqrt(stock)
+    means = np.linspace((stock - reach).clip(0), stock + reach + 15, KNOTS, axis=1)
+    sold, slopes = poisson_sales(means, stock[:, None]), chance_of_service(means, stock[:, None])
+    return np.stack([means, sold, slopes], axis=2)
+
+
+@per_instance
+def is_exact(instance: Instance) -> bool:
+    """Whether the surrogate gives a calendar's true value, but for the rounding of its table."""
+    if not has_poisson_demand(instance) or instance.stock.max() > MOST_TABLED_STOCK:
+        return False
+    tastes = [phase.demand.tastes(instance.n_products) for phase in instance.phases]
+    return all(
+        phase.demand.separable or (choosers is not None and not choosers.ranked.any())
+        for phase, choosers in zip(instance.phases, tastes, strict=True)
     )
 
 
@@ -167,4 +196,5 @@ def surrogate_of(
         rankings=unit.rankings[phases],
         stock=stock.copy(),
         levels=np.array(levels, dtype=float),
+        sales_table=_sales_table(stock) if is_exact(instance) else unit.sales_table,
     )

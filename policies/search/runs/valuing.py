@@ -13,9 +13,12 @@ from calendar_env.support.arrays import Floats, Ints
 from calendar_env.support.compiling import lean
 from policies.search.runs.surrogate import (
     ARRIVALS,
+    KNOTS,
     LINEAR,
     MEAN,
     NO_PURCHASE,
+    SLOPE,
+    SOLD,
     SQUARE,
     VARIANCE,
     WEIGHTS,
@@ -72,6 +75,25 @@ def expected_sales(
 
 
 @lean
+def _tabled_sales(table: Floats, item: int, mean: float) -> tuple[float, float, float]:
+    """`expected_sales` for Poisson demand, by Hermite's interpolation."""
+    first = table[item, 0, MEAN]
+    if mean <= first:
+        return mean, 1.0, 1.0
+    step = table[item, 1, MEAN] - first
+    place = (mean - first) / step
+    if place >= KNOTS - 1:
+        return table[item, KNOTS - 1, SOLD], 0.0, 0.0
+    k = np.uint64(place)
+    part, after = place - k, k + np.uint64(1)
+    rise = table[item, after, SOLD] - table[item, k, SOLD]
+    slope, next_slope = table[item, k, SLOPE], table[item, after, SLOPE]
+    bend = (1 - part) * (slope * step - rise) - part * (next_slope * step - rise)
+    slope += part * (next_slope - slope)
+    return table[item, k, SOLD] + part * (rise + (1 - part) * bend), slope, slope
+
+
+@lean
 def earned(
     surrogate: Surrogate,
     item: int,
@@ -119,8 +141,11 @@ def earned(
         if choice != following or (dynamic and choice):
             now, slope, left = 0.0, 0.0, 0.0
             for level in levels:
-                spread = variance * (level if counted else level * level)
-                sales, rise, chance = expected_sales(level * mean, spread, stock[item], counted)
+                if len(surrogate.sales_table):
+                    sales, rise, chance = _tabled_sales(surrogate.sales_table, item, level * mean)
+                else:
+                    spread = variance * (level if counted else level * level)
+                    sales, rise, chance = expected_sales(level * mean, spread, stock[item], counted)
                 now, slope, left = now + sales, slope + level * rise, left + chance
             now, slope, left = now / len(levels), slope / len(levels), left / len(levels)
             revenue, sold = revenue + worths[item, choice] * (now - sold), now
@@ -171,10 +196,12 @@ def gain(
     moved: Ints,
     paths: Ints,
     trial: Valuation,
+    up_to_date: bool,
 ) -> float:
     """What giving the items `moved` these `paths` adds: exactly for them, linearly for the rest.
 
-    `trial` gets the new totals and pulls, and a row for each of the moved items.
+    `trial` gets the new totals and pulls, and a row for each of the moved items. Unless `valuation`
+    is `up_to_date`, their present revenues are worked out again.
     """
     demand, segments = surrogate.demand, surrogate.segments
     totals, pulls = valuation.totals, valuation.pulls
@@ -195,6 +222,9 @@ def gain(
                 new_pulls[t, s] -= segments[t, s, ARRIVALS] * old * margins[item, t]
     for step in range(2 * len(moved)):
         k, new = step // 2, step % 2
+        if up_to_date and not new:
+            added -= valuation.revenues[moved[k]]
+            continue
         path, weights = (paths[k], new_totals) if new else (choices[moved[k]], totals)
         revenue = earned(
             surrogate, moved[k], path, weights, in_stock, new_in_stock[k], new_margins[k]
