@@ -41,6 +41,7 @@ nav:
       - tutorials/train.md
       - tutorials/plan.md
       - tutorials/teach.md
+      - tutorials/compete.md
   - The mathematics:
       - model.md
       - policies.md
@@ -50,6 +51,8 @@ nav:
       - instances.md
       - rules.md
       - networks.md
+      - memory.md
+      - sellers.md
       - benchmarking.md
       - rl.md
       - fitting.md

@@ -1,5 +1,6 @@
 """What static calendars are compared with: simple calendars, the DP, and dynamic heuristics."""
 
+from baselines.dp.no_commitment import no_commitment_value
 from baselines.dp.program import DynamicProgram
 from baselines.heuristics.decomposition import Decomposition
 from baselines.heuristics.margin_rules import GreedyLinearValues, InventoryBalancing
@@ -38,6 +39,7 @@ __all__ = [
     "Training",
     "load_agent",
     "make_sb3_env",
+    "no_commitment_value",
     "train",
     "training_seed",
 ]

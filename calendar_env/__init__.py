@@ -9,7 +9,7 @@ from calendar_env.evaluation.rules import check_rules
 from calendar_env.evaluation.sampling import Evaluation, evaluate
 from calendar_env.files.calendars import load_calendar, save_calendar
 from calendar_env.files.instances import save_instance
-from calendar_env.files.loading import load_instance, load_members, misforecast
+from calendar_env.files.loading import load_instance, load_members, misforecast, without_memory
 from calendar_env.models.expecting import expects
 from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.policy.period_sales import PeriodSales
@@ -22,8 +22,9 @@ from calendar_env.problem.demand.nests import Nest
 from calendar_env.problem.demand.requests import RequestDemand
 from calendar_env.problem.demand.scenarios import ScenarioDemand
 from calendar_env.problem.demand.table import Outcome, TableDemand, TableRow
+from calendar_env.problem.demand.waiting import WaitingDemand, WaitingSegment
 from calendar_env.problem.instance import Instance, Item, Phase
-from calendar_env.problem.items import Resource
+from calendar_env.problem.items import Memory, Resource
 from calendar_env.problem.offers import OfferRules
 from calendar_env.problem.rules.check import BrokenRule
 from calendar_env.problem.rules.keys import Lock, Rules
@@ -47,6 +48,7 @@ __all__ = [
     "Instance",
     "Item",
     "Lock",
+    "Memory",
     "Nest",
     "NotApplicableError",
     "OfferRules",
@@ -66,6 +68,8 @@ __all__ = [
     "TableRow",
     "TooLargeError",
     "VectorContinuousPrices",
+    "WaitingDemand",
+    "WaitingSegment",
     "check_rules",
     "evaluate",
     "expected_outcome",
@@ -79,4 +83,5 @@ __all__ = [
     "save_calendar",
     "save_instance",
     "scenarios",
+    "without_memory",
 ]

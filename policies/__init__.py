@@ -7,6 +7,7 @@ from policies.algorithms.alg4_derandomize import Derandomized, paper_sample_coun
 from policies.algorithms.alg5_high_to_low import HighToLow
 from policies.algorithms.alg6_half_bid_price import HalfBidPrice
 from policies.bounds.under_rules import rules_bound
+from policies.bounds.upper import upper_bound
 from policies.guarantees.assumptions import (
     Check,
     check_ordered_distributions,
@@ -39,4 +40,5 @@ __all__ = [
     "scaled_stock",
     "solve_lp",
     "stationary_guarantee",
+    "upper_bound",
 ]

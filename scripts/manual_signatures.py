@@ -14,7 +14,7 @@ import griffe
 def _from_field(field: dataclasses.Field[Any]) -> griffe.Parameter:
     default = None if field.default is dataclasses.MISSING else repr(field.default)
     if field.default_factory is not dataclasses.MISSING:
-        default = f"{field.default_factory.__name__}()"
+        default = f"{getattr(field.default_factory, '__name__', '...')}()"
     return griffe.Parameter(
         field.name, kind=griffe.ParameterKind.positional_or_keyword, default=default
     )

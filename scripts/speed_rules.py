@@ -19,7 +19,8 @@ print(seconds, 1 - calendar_env.expected_revenue(instance, policies.Optimized(in
 
 def rules() -> Iterator[Row]:
     stores = {
-        f"`{n}`": CASES / "format2" / f"{n}.json" for n in ("crowd_clearance", "crowd_promotions")
+        f"`tests/cases/format2/{n}.json`": CASES / "format2" / f"{n}.json"
+        for n in ("crowd_clearance", "crowd_promotions")
     }
     for name, source in [*stores.items(), ("100 items", "promotions:items=100:customers=5000")]:
         run = python("-c", BOUND, source)

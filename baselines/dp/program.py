@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.dp.induction import Program
+from baselines.dp.remembering import RememberingBellman
 from baselines.dp.sizing import MOST_WORK, Sizing, rougher, size_up
 from baselines.dp.steps import bellman_for, bellman_with_past
 from calendar_env.evaluation.engine.states import Kind
 from calendar_env.files.loading import Source
 from calendar_env.policy import Policy
-from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, RULES, Supports
+from calendar_env.problem.features import MEMORY, NETWORKS, PAPERS_SETTING, RULES, WAITING, Supports
 from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.problem.memory import has_foresight, remembers
 from calendar_env.problem.offers import Offer, as_offer
 from calendar_env.problem.under_way import rest_of_season
 from calendar_env.support import budgets
@@ -32,7 +34,8 @@ class DynamicProgram(Policy):
 
     Items that no customer or offer rule ties together are solved one by one, and others over their
     joint stock. It is exact where stock stays on a lattice that fits. Otherwise values are kept on
-    a grid, `exact` is False, and `error` says how far off `value` may be.
+    a grid, `exact` is False, and `error` says how far off `value` may be. It plans with price
+    memory and patience, but is blind where customers have foresight.
 
     Args:
         resolution: Grid points per item. By default the lattice, or as fine a grid as is quick.
@@ -46,7 +49,7 @@ class DynamicProgram(Policy):
     2.444444
     """
 
-    supports = Supports("dp", *PAPERS_SETTING, NETWORKS, RULES)
+    supports = Supports("dp", *PAPERS_SETTING, NETWORKS, RULES, MEMORY, WAITING)
 
     guarantee_reason = "it is the best policy, so it earns at least what any other is proved to"
 
@@ -58,11 +61,21 @@ class DynamicProgram(Policy):
     ) -> None:
         super().__init__(instance)
         self._ruled = bool(self.keep_rules(enforce_rules).guard)
-        self._sizing = size_up(self.instance, resolution, ruled=self._ruled)
-        self._program = self._solved(self._sizing, self._value_only)
+        self._remembers = remembers(self.instance)
+        if self._remembers:
+            cells = resolution and whole_number("resolution", resolution, 2, 10**8) - 1
+            bellman = RememberingBellman(self.instance, cells, self._ruled, self._most_work)
+            self._program, self._cells, self.exact = (
+                Program(bellman),
+                bellman.cells,
+                not bellman.cells,
+            )
+        else:
+            self._sizing = size_up(self.instance, resolution, ruled=self._ruled)
+            self._program = self._solved(self._sizing, self._value_only)
+            self.exact = self._sizing.exact and not self._program.bellman.error_bound
         self._bellman = self._program.bellman
         self.value = self._program.value + float(self.instance.stock_salvage.sum())
-        self.exact = self._sizing.exact and not self._bellman.error_bound
         self._between_levels: Memo[tuple[float, Offer]] = Memo()
 
     def _solved(self, sizing: Sizing, value_only: bool) -> Program:
@@ -71,14 +84,17 @@ class DynamicProgram(Policy):
         return Program(bellman_for(self.instance, sizing, value_only))
 
     def _needs_no_past(self, name: str) -> None:
-        if self._ruled:
+        if self._ruled or self._remembers:
             raise NotApplicableError(
-                f"{name}: under enforced rules it depends on the earlier offers too; use act"
+                f"{name}: under enforced rules, or with memory, it depends on the earlier offers "
+                "too; use act"
             )
 
     @cached_property
     def error(self) -> float:
         """0 if `exact`. Otherwise an estimate on the safe side, from solving again more roughly."""
+        if self._remembers:
+            return 0.0 if self.exact else self._error_with_memory()
         floor = 1e-9 if self._sizing.kind is Kind.BY_ITEM else 1e-4  # grids may agree by chance
         error = self._bellman.error_bound + (not self.exact) * floor * abs(self.value)
         for rough in rougher(self.instance, self._sizing):
@@ -89,6 +105,11 @@ class DynamicProgram(Policy):
                 for sizing, factor in rough
             )
         return error
+
+    def _error_with_memory(self) -> float:
+        """The error falls at least with the root of a cell's width."""
+        rough = RememberingBellman(self.instance, max(self._cells // 4, 1), self._ruled, MOST_WORK)
+        return abs(Program(rough).value - self._program.value) + 1e-9 * abs(self.value)
 
     @cached_property
     def levels(self) -> list[Floats]:
@@ -136,7 +157,7 @@ class DynamicProgram(Policy):
 
     def offer(self, stock: Any, period: int) -> Offer:
         """The optimal decision."""
-        if self._ruled:
+        if self._ruled or self._remembers:
             return tuple(super().offer(stock, period))
         period = whole_number("period", period, 0, self.instance.periods - 1)
         state = self._one_state(stock)
@@ -156,6 +177,11 @@ class DynamicProgram(Policy):
         return self._bellman.offer_values(stock, period, later, offers) + stock @ instance.salvages
 
     def offers(self, stock: Floats, period: int) -> Bools:
+        if self._remembers:
+            remembered = self._remembered_states(len(stock))
+            rule_states = self.rule_states(period, len(stock)) if self._ruled else 0 * remembered
+            pasts = np.dstack([remembered, rule_states])
+            return self.posted(self._program.offers(stock, period, pasts))
         if self._ruled:
             states = self.rule_states(period, len(stock))
             return self.posted(self._program.offers(stock, period, states))
@@ -188,12 +214,18 @@ class _QuickProgram(DynamicProgram):
 @per_instance
 def affordable_optimum(instance: Instance, enforce_rules: bool = False) -> Optimum | None:
     """The DP's value, if it takes only seconds and is near enough to the truth to compare with."""
-    with contextlib.suppress(TooLargeError):
+    with contextlib.suppress(TooLargeError, NotApplicableError):
         return _trusted_optimum(instance, enforce_rules and instance.has_rules)
     return None
 
 
 def _trusted_optimum(instance: Instance, ruled: bool) -> Optimum | None:
+    if has_foresight(instance):
+        return None
+    if remembers(instance):
+        program = _QuickProgram(instance, None, ruled)
+        trusted = program.error <= TRUSTED * abs(program.value)
+        return Optimum(program.value, program.exact) if trusted else None
     sizing = _affordable(instance, None, ruled)
     if sizing is not None and sizing.grid is None:
         return Optimum(_QuickProgram(instance, None, ruled).value, True)
@@ -217,7 +249,9 @@ def _trusted_optimum(instance: Instance, ruled: bool) -> Optimum | None:
 
 def why_no_optimum(instance: Instance, ruled: bool) -> str:
     """The reason why `affordable_optimum` gave none."""
-    if (sizing := _affordable(instance, None, ruled)) is None:
+    if has_foresight(instance):
+        return "the best dynamic policy among strategic customers is not known"
+    if remembers(instance) or (sizing := _affordable(instance, None, ruled)) is None:
         return (
             "it would take more than some seconds or 320 MB; name dp as a policy to try it anyway"
         )

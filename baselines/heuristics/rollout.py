@@ -106,7 +106,7 @@ class Rollout(Policy):
             and isinstance(base, StaticPolicy)
             and without_rules(base.instance) == without_rules(instance)
         ):
-            self.guarantee, self.guarantee_reason = base.guarantee, base.guarantee_reason
+            self._prove(base.guarantee, base.guarantee_reason)
 
     def offers(self, stock: Floats, period: int) -> Bools:
         if self._ruled:

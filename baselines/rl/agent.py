@@ -14,7 +14,7 @@ from calendar_env.problem.rules.guard import Guard, guard_for
 from calendar_env.spaces.actions import Actions, make_actions
 from calendar_env.spaces.observations import shown
 from calendar_env.spaces.prices import price_draws
-from calendar_env.support.arrays import Bools, Floats, Keys, share
+from calendar_env.support.arrays import Bools, Floats, Keys
 from calendar_env.support.streams import uniforms
 
 ACTIVATIONS: dict[str, Any] = {
@@ -132,8 +132,7 @@ class Agent(Policy):
             self._sold if np.ndim(self._sold) else sales_from(instance, last[1], stock),
             0.0,
         )
-        time_left = np.full(len(stock), 1 - step * self.hold / instance.periods)
-        shares = np.column_stack([share(stock, instance.stock), time_left])
+        shares = self._observed(stock, step * self.hold)
         seen = shown(
             self.record["observation"],
             instance,

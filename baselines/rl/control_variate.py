@@ -7,10 +7,12 @@ most of the noise.
 
 import numpy as np
 
+from calendar_env.evaluation.remembered import mean_demand
 from calendar_env.market.dynamics import LOST_DEMAND, SALES
 from calendar_env.market.mixed import open_market
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.memory import choices_in, forgetful, remembers
 from calendar_env.problem.truths import Truths
 from calendar_env.support.arrays import Bools, Floats, Keys, share
 from calendar_env.support.streams import truth_numbers
@@ -29,7 +31,7 @@ class ControlVariate:
         self._offers = offers = (
             instance.family.masks(calendar) & (instance.most_sales > 0)[instance.item_of]
         )
-        margins = bid_margins(instance).clip(0)
+        margins = bid_margins(forgetful(instance)).clip(0)
         self._margins = share(
             instance.by_item(offers * margins),
             counts := instance.by_item(offers.astype(np.float64)),
@@ -62,6 +64,8 @@ class ControlVariate:
 
 
 def _mean_demand(instance: Instance, offers: Bools) -> Floats:
+    if remembers(instance):
+        return mean_demand(instance, choices_in(instance, offers).T)
     parts = np.split(offers, np.cumsum([phase.periods for phase in instance.phases])[:-1])
     pairs = zip(instance.phases, parts, strict=True)
     return instance.by_item(np.concatenate([phase.demand.mean(offers) for phase, offers in pairs]))

@@ -7,6 +7,7 @@ from typing import Any
 from baselines.rl.scoring import Season, Validator
 from baselines.rl.settings import planner_effort
 from calendar_env.support.plotting import COLOURS, drawing, printable, save_picture
+from policies.bounds.upper import yardstick_name
 from policies.search.optimized import Optimized
 from policies.values.comparing import revenue_measure
 
@@ -22,7 +23,7 @@ def draw_curve(
     seasons, algorithm = validator.seasons, record["algorithm"]
     optima: list[Any] = [season.optimum(record.get("enforce_rules", False)) for season in seasons]
     references = {
-        "LP bound": validator.mean([season.bound for season in seasons]),
+        yardstick_name(seasons[0].instance): validator.mean([season.bound for season in seasons]),
         "DP" + (" that knows the truth" if record["truths"] else ""): None
         if None in optima
         else validator.mean(optima),

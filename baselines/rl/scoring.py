@@ -15,7 +15,7 @@ from calendar_env.files.loading import Truth, load_truths
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.truths import Truths, with_rules_of
 from calendar_env.support.arrays import Floats, share
-from policies.lp.solution import lp_bound
+from policies.bounds.upper import yardstick
 
 MOST_EPISODES = 100_000
 MOST_JUDGED = 64  # members, along the way
@@ -46,7 +46,7 @@ class Season(NamedTuple):
 
     @property
     def bound(self) -> float:
-        return fmean(map(lp_bound, self.played))
+        return fmean(map(yardstick, self.played))
 
     def optimum(self, enforce_rules: bool) -> float | None:
         """That of a seller who knows the truth."""

@@ -11,17 +11,20 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from baselines.rl.adapting import AdaptingCustomers
 from baselines.rl.agent import Network, as_policy
 from baselines.rl.agent_files import agent_file, network_bytes, parse_network, save_network
 from baselines.rl.curve import draw_curve
 from baselines.rl.scoring import Score, Validator, final_scores, seasons_of
 from baselines.rl.settings import describe_help, has_other_teacher, make_record, method_of
 from baselines.rl.streams import CHOICE_SEED, VALIDATION_SEED
+from calendar_env.env.members import truths_expecting
 from calendar_env.evaluation.sampling import standard_error
 from calendar_env.files.loading import Family, Truth, load_members, load_truths, unseen_members
 from calendar_env.files.text import read_bytes
 from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.memory import has_foresight
 from calendar_env.problem.truths import Truths, at_levels, checked_error
 from calendar_env.support.arrays import Floats
 from calendar_env.support.errors import InputError, require_extra
@@ -85,6 +88,7 @@ def make_sb3_env(
     truth: Truth = None,
     hold: int = 1,
     enforce_rules: bool = False,
+    expected: Any = None,
 ) -> Any:
     """A Stable-Baselines3 `VecEnv` over the native vector env, with masks and episode statistics.
 
@@ -94,6 +98,8 @@ def make_sb3_env(
     require_extra("rl", "stable_baselines3")
     from baselines.rl.vec_env import CalendarVecEnv
 
+    if expected is not None:
+        truth = partial(_expecting, truth, expected, enforce_rules)
     return CalendarVecEnv(
         instance,
         num_envs,
@@ -104,6 +110,10 @@ def make_sb3_env(
         hold,
         enforce_rules=enforce_rules,
     )
+
+
+def _expecting(truth: Truth, expected: Any, enforce_rules: bool, member: Instance) -> Truths | None:
+    return truths_expecting(member, truth, expected, enforce_rules) or None
 
 
 def companion_file(out: PathLike, ending: str) -> Path:
@@ -163,6 +173,10 @@ def train(
     tools = Tools(*(chosen.pop(key, value) for key, value in given._asdict().items()))
     truth = _truth(members, truth, forecast_error)
     seasons = seasons_of(members, truth)
+    strategic = any(has_foresight(truth) for season in seasons for truth in season.played)
+    customers = AdaptingCustomers(seasons) if strategic else None
+    if strategic:  # a calendar's mean demand is not known among customers who expect the agent
+        chosen["baseline"] = "none"
     held_out = seasons_of(unseen_members(instance, members, unseen), truth)
     teachers = [] if start_from is None else [_teacher(member, start_from) for member in members]
     if observation is STOCK_OR_FORECAST:
@@ -204,8 +218,10 @@ def train(
         asked = {"hyperparameters": chosen, "hold": hold, "forecast_error": forecast_error}
         state = load_checkpoint(checkpoint, record, asked, members[0])
         record = state["record"]
-    learner = Learner(members, record | {"planner_help": describe_help(record)}, truth, tools)
-    run = _Run(learner, Validator(seasons), checkpoint, progress)
+    learner = Learner(
+        members, record | {"planner_help": describe_help(record)}, customers or truth, tools
+    )
+    run = _Run(learner, Validator(seasons), checkpoint, progress, customers)
     if state is not None:
         run.history = state["history"]
         learner.resume(state)
@@ -235,10 +251,15 @@ class _Run:
     """Learning, with snapshots along the way, of which the best is kept."""
 
     def __init__(
-        self, learner: Any, validator: Validator, checkpoint: Path | None, progress: Any
+        self,
+        learner: Any,
+        validator: Validator,
+        checkpoint: Path | None,
+        progress: Any,
+        customers: AdaptingCustomers | None,
     ) -> None:
         self.learner, self.validator, self._steps = learner, validator, learner.record["steps"]
-        self._checkpoint, self._progress = checkpoint, progress
+        self._checkpoint, self._progress, self._customers = checkpoint, progress, customers
         self.history: dict[str, Any] = {"curve": [], "best": b""}
 
     def to_the_end(self) -> Network:
@@ -268,6 +289,8 @@ class _Run:
             for candidate in self.learner.networks()
         ]
         revenues, network = max(scored, key=lambda pair: pair[0].mean())
+        if self._customers is not None:
+            self._customers.expect(network)
         if all(revenues.mean() >= mean for _, mean, _ in history["curve"]):
             history["best"] = network_bytes(network)
         if self.learner.record["start_from"]:

@@ -15,7 +15,7 @@ from calendar_env.files.loading import Truth
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance
 from calendar_env.support.arrays import Bools, Floats
-from policies.lp.solution import lp_bound
+from policies.bounds.upper import yardstick
 
 REWARD_UNITS_PER_BOUND = 5
 SHORT_SEASON, MOST_GROUPS, STEPS_PER_REWARD_UNIT = 60, 16, 4
@@ -68,7 +68,7 @@ class TrainingEnv(CalendarVecEnv):
     def _terms_of(self, member: Member) -> _Terms:
         instance, truths = member.instance, member.truths
         if id(instance) not in self._known:
-            bound = fmean(map(lp_bound, truths or [instance])) or 1.0
+            bound = fmean(map(yardstick, truths or [instance])) or 1.0
             per_bound = (
                 self._steps / STEPS_PER_REWARD_UNIT if self._long else REWARD_UNITS_PER_BOUND
             )
@@ -104,7 +104,9 @@ class TrainingEnv(CalendarVecEnv):
         env = self.natives[number]
         parts, before, in_stock = env.parts, env.observe(), _can_sell(env)
         observations, rewards, ended, infos = super().step_group(number, actions)
-        gained = _paced(env.observe()) * ~ended[:, None] - _paced(before) if self._long else None
+        gained, stocks = None, len(env.instance.stock)
+        if self._long:
+            gained = _paced(env.observe(), stocks) * ~ended[:, None] - _paced(before, stocks)
         for (copies, _, _), terms in zip(parts, self._terms[number], strict=True):
             group_rewards = rewards[copies]
             if terms.control_variate:
@@ -122,9 +124,9 @@ class TrainingEnv(CalendarVecEnv):
         )
 
 
-def _paced(shares: Any) -> Any:
+def _paced(shares: Any, stocks: int) -> Any:
     """The shares of stock, up to the share of time left. It uses nothing of the demand."""
-    return np.minimum(shares[:, :-1], shares[:, -1:]).astype(np.float64)
+    return np.minimum(shares[:, :stocks], shares[:, -1:]).astype(np.float64)
 
 
 def _can_sell(env: CalendarVectorEnv) -> Bools:

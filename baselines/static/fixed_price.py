@@ -2,7 +2,7 @@
 
 from calendar_env.files.loading import Source
 from calendar_env.policy import StaticPolicy
-from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, RULES, Supports
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, PAST_PRICES, RULES, Supports
 from policies.search.fixed_offer import best_fixed_offer
 
 
@@ -13,7 +13,7 @@ class FixedPrice(StaticPolicy):
     items change price one at a time for as long as that raises a normal approximation of revenue.
     """
 
-    supports = Supports("fixed-price", *PAPERS_SETTING, NETWORKS, RULES)
+    supports = Supports("fixed-price", *PAPERS_SETTING, NETWORKS, RULES, *PAST_PRICES)
 
     def __init__(self, instance: Source) -> None:
         instance = self._accept(instance)

@@ -3,8 +3,13 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from calendar_env.evaluation.rollouts import with_expectations
+from calendar_env.evaluation.sampling import policy_for
 from calendar_env.files.loading import Family, Truth, load_members, load_truths
+from calendar_env.market.waiting import NOTHING_EXPECTED
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.memory import has_foresight
+from calendar_env.problem.played import setting_of
 from calendar_env.problem.rules.guard import Guard, guard_for
 from calendar_env.problem.truths import Truths
 from calendar_env.spaces.actions import Actions, make_actions
@@ -27,12 +32,26 @@ class Member(NamedTuple):
         return self.actions.masks(self.instance.can_sell(shown))
 
 
-def prepared(family: Family, truth: Truth, actions: str, hold: int, enforce: Any) -> list[Member]:
+def truths_expecting(
+    instance: Instance, truth: Truth, expected: Any, enforce_rules: bool
+) -> Truths:
+    truths = load_truths(instance, truth)
+    if expected is not None:
+        return with_expectations(instance, policy_for(instance, expected), truths, enforce_rules)
+    for played in truths or [instance]:
+        if has_foresight(played) and setting_of(played) is None:
+            raise InputError(NOTHING_EXPECTED)
+    return truths
+
+
+def prepared(
+    family: Family, truth: Truth, actions: str, hold: int, enforce: Any, expected: Any = None
+) -> list[Member]:
     truth = list(truth) if isinstance(truth, Iterator) else truth
     members = [
         Member(
             instance,
-            load_truths(instance, truth),
+            truths_expecting(instance, truth, expected, enforce),
             make_actions(instance, actions),
             guard_for(instance, enforce, hold),
         )

@@ -93,7 +93,8 @@ class CalendarEnv(Reproducible, gym.Env[Observations, Any]):
     ## Observation space
 
     A float32 `Box` in [0, 1]: each item's share of stock left, then the share of time left. In
-    a network, stock goes by resource and not by item, here and in `info`.
+    a network, stock goes by resource and not by item, here and in `info`. Any prices that customers
+    remember come after the stock, as shares of the top price.
 
     ## Rewards
 
@@ -129,6 +130,8 @@ class CalendarEnv(Reproducible, gym.Env[Observations, Any]):
       `info["overruled"]` counts the items that were changed, masks show the open choices, and the
       observation gains each item's past, just before the time.
     - `masks`: put `action_masks()` in `info["action_mask"]`, as 0s and 1s.
+    - `expected`: the calendar or policy that strategic customers expect. It is needed only for
+    them.
     """
 
     metadata = {"render_modes": ["human", "ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
@@ -143,9 +146,10 @@ class CalendarEnv(Reproducible, gym.Env[Observations, Any]):
         hold: int = 1,
         enforce_rules: bool = False,
         masks: bool = False,
+        expected: Any = None,
     ) -> None:
         self.hold, self.enforce_rules = whole_number("hold", hold, 1), enforce_rules
-        self._members = prepared(instance, truth, actions, self.hold, enforce_rules)
+        self._members = prepared(instance, truth, actions, self.hold, enforce_rules, expected)
         self.members = tuple(member.instance for member in self._members)
         self._become(0)
         self.action_space, self._masks_in_info = self.actions.space, masks

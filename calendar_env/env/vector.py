@@ -61,6 +61,7 @@ class CalendarVectorEnv(Reproducible, VectorEnv[Any, Any, Any]):
         hold: int = 1,
         enforce_rules: bool = False,
         masks: bool = False,
+        expected: Any = None,
     ) -> None:
         if render_mode is not None:
             raise InputError("render_mode: only the single env renders")
@@ -68,7 +69,7 @@ class CalendarVectorEnv(Reproducible, VectorEnv[Any, Any, Any]):
         one_of("autoreset_mode", mode, AUTORESET_MODES)
         self.metadata = self.metadata | {"autoreset_mode": AUTORESET_MODES[mode]}
         self.hold, self.enforce_rules = whole_number("hold", hold, 1), enforce_rules
-        self._members = prepared(instance, truth, actions, self.hold, enforce_rules)
+        self._members = prepared(instance, truth, actions, self.hold, enforce_rules, expected)
         self.members, first = tuple(member.instance for member in self._members), self._members[0]
         self.instance, self.actions = first.instance, first.actions
         most = MOST_CELLS // self.instance.n_products

@@ -1,6 +1,6 @@
 """A static policy's revenue, without sampling."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,12 @@ from calendar_env.evaluation.engine.choosing import kind_for
 from calendar_env.evaluation.engine.states import Kind
 from calendar_env.evaluation.joint_stock import JOINT_METHODS, Method
 from calendar_env.evaluation.per_item import Course, totals_by_item
+from calendar_env.evaluation.remembered import totals_with_memory
 from calendar_env.evaluation.rollouts import schedule_of
 from calendar_env.files.loading import Source, Truth, load_instance, load_truths
 from calendar_env.problem.calendars import Schedule
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.memory import remembers
 from calendar_env.support.arrays import Floats, frozen, share
 from calendar_env.support.errors import NotApplicableError
 
@@ -28,6 +30,7 @@ class Expectation:
     Attributes:
         error: 0 if the result is exact. Otherwise an estimate, on the safe side, of how far off
             `revenue` may be.
+        seller_revenues: Where sellers compete, each one's part of `revenue`, by name.
     """
 
     revenue: float
@@ -35,6 +38,7 @@ class Expectation:
     sell_through: Floats
     sellout_chance: Floats
     error: float = 0.0
+    seller_revenues: dict[str, float] = field(default_factory=dict)
 
     @property
     def exact(self) -> bool:
@@ -58,19 +62,23 @@ def expected_outcome(instance: Source, policy: Any, truth: Truth = None) -> Expe
     by_truth = [
         expectation(played, schedule) for played in load_truths(instance, truth) or [instance]
     ]
-    revenue, *by_item, error = (
-        np.mean(figures, axis=0) for figures in zip(*map(astuple, by_truth), strict=True)
+    figures = (astuple(outcome)[:-1] for outcome in by_truth)
+    revenue, revenues, sell_through, sellout_chance, error = (
+        np.mean(by_figure, axis=0) for by_figure in zip(*figures, strict=True)
     )
-    return Expectation(
-        float(revenue), frozen(by_item[0]), frozen(by_item[1]), frozen(by_item[2]), float(error)
-    )
+    by_seller: dict[str, float] = {}
+    for item, earned in zip(instance.items, revenues.tolist(), strict=True):
+        if item.seller:
+            by_seller[item.seller] = by_seller.get(item.seller, 0) + earned
+    by_item = frozen(revenues), frozen(sell_through), frozen(sellout_chance)
+    return Expectation(float(revenue), *by_item, float(error), by_seller)
 
 
 def expectation(
     instance: Instance, schedule: Schedule, course: Course | None = None
 ) -> Expectation:
     """`expected_outcome`, which can also fill in `course`."""
-    totals = METHODS[kind_for(instance)].totals
+    totals = totals_with_memory if remembers(instance) else METHODS[kind_for(instance)].totals
     revenues, sales, sold_out, errors = totals(instance, schedule, course)
     shares = np.minimum([share(sales, instance.stock), sold_out], 1)
     return Expectation(

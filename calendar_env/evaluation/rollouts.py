@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from calendar_env.evaluation.customers import expecting_calendar, expecting_policy
 from calendar_env.market.batch import Market
 from calendar_env.market.mixed import open_market
 from calendar_env.models.expecting import expected_by
@@ -14,7 +15,9 @@ from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.policy.base import checked_offers
 from calendar_env.problem.calendars import Schedule, checked_schedule, draw
 from calendar_env.problem.instance import Instance
-from calendar_env.problem.rules.guard import Guard, guard_for
+from calendar_env.problem.memory import has_foresight
+from calendar_env.problem.played import played_in, setting_of
+from calendar_env.problem.rules.guard import Guard, guard_for, guarded_calendar
 from calendar_env.problem.truths import Truths
 from calendar_env.spaces.actions import make_actions
 from calendar_env.support.arrays import Bools, Floats, Ints, Keys
@@ -156,6 +159,29 @@ def as_player(instance: Instance, policy: Any, enforce_rules: bool = False) -> P
     return _one_by_one(instance, policy) if schedule is None else following(instance, schedule)
 
 
+def with_expectations(
+    instance: Instance, policy: Any, truths: Truths = (), enforce_rules: bool = False
+) -> Truths:
+    """The truths to play in, where strategic customers expect this policy.
+
+    Those whose customers already expect something, or have no foresight, are left as they are.
+    """
+
+    def expecting(truth: Instance) -> Instance:
+        if not has_foresight(truth) or setting_of(truth) is not None:
+            return truth
+        schedule = played_schedule(instance, policy)
+        if schedule is None or any(len(lottery) > 1 for lottery in schedule):
+            player = as_player(instance, policy, enforce_rules)
+            return played_in(truth, expecting_policy(truth, player.start, player.batch))
+        calendar = tuple(next(iter(lottery)) for lottery in schedule)
+        if enforce_rules and instance.has_rules:
+            calendar = guarded_calendar(instance, calendar)
+        return played_in(truth, expecting_calendar(truth, calendar))
+
+    return tuple(map(expecting, truths or ([instance] if has_foresight(instance) else [])))
+
+
 def play_out(market: Market, decide: Decide, report: bool = False) -> Iterator[Floats]:
     """Play the market's remaining periods, and yield the revenues of each."""
     while market.period < market.instance.periods:
@@ -177,6 +203,7 @@ def batches(
     """
     chosen = None if among is None else episode_keys(seed, 0, int(among[-1]) + 1)[among]
     player = as_player(instance, policy, enforce_rules)
+    truths = with_expectations(instance, policy, truths, enforce_rules)
     for first in range(0, episodes, player.batch):
         count = min(player.batch, episodes - first)
         keys = episode_keys(seed, first, count) if chosen is None else chosen[first:][:count]

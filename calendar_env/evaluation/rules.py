@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from calendar_env.evaluation.rollouts import as_player, played_schedule
+from calendar_env.evaluation.rollouts import as_player, played_schedule, with_expectations
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.market.mixed import open_market
 from calendar_env.policy import StaticPolicy
@@ -46,6 +46,7 @@ def first_break_in_play(
         if all(len(lottery) == 1 for lottery in schedule):
             return None
     player, book = as_player(instance, policy), rulebook(instance)
+    truths = with_expectations(instance, policy, truths)
     episodes = int(np.clip(MOST_CELLS / instance.n_items / instance.periods, 1, MOST_EPISODES))
     for first in range(0, episodes, player.batch):
         keys = episode_keys(seed, first, min(player.batch, episodes - first))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from calendar_env.evaluation.rollouts import batches
+from calendar_env.evaluation.rollouts import batches, with_expectations
 from calendar_env.files.loading import (
     Family,
     Truth,
@@ -19,6 +19,8 @@ from calendar_env.files.loading import (
 from calendar_env.market.batch import Market
 from calendar_env.models.player import ModelPlayer, is_model
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.memory import has_foresight
+from calendar_env.problem.played import setting_of
 from calendar_env.problem.truths import Truths
 from calendar_env.support import limits
 from calendar_env.support.arrays import Floats, Ints, frozen, share
@@ -39,6 +41,8 @@ class Evaluation:
         revenues: Each episode's revenue. On one seed they pair up across policies.
         sell_through: Each resource's mean share of stock sold; 0 if it had none.
         sellout_chance: For each resource, the share of episodes that ended without it.
+        customer_regret: The share of their surplus that strategic customers could still gain by
+            timing their purchases better. They expect the policy that is played.
     """
 
     mean: float
@@ -46,6 +50,7 @@ class Evaluation:
     revenues: Floats = field(repr=False)
     sell_through: Floats
     sellout_chance: Floats
+    customer_regret: float | None = None
 
 
 def evaluate(
@@ -82,17 +87,26 @@ def evaluate(
     truth = list(truth) if isinstance(truth, Iterator) else truth
     numbers = member_numbers(episode_keys(seed, 0, episodes), len(members))
     revenues, shares = np.zeros(episodes), np.zeros((2, len(members[0].stock)))
+    regrets = []
     for number in np.unique(numbers).tolist():
         member, among = members[number], np.flatnonzero(numbers == number)
-        made, truths = _policy_for(member, policy), load_truths(member, truth)
+        made, truths = policy_for(member, policy), load_truths(member, truth)
         part = simulate(member, made, len(among), seed, None, truths, enforce_rules, among)
         revenues[among] = part.revenues
+        regrets += [] if part.customer_regret is None else [part.customer_regret]
         shares += np.array([part.sell_through, part.sellout_chance]) * len(among) / episodes
     mean, stderr = float(revenues.mean()), standard_error(revenues)
-    return Evaluation(mean, stderr, frozen(revenues), frozen(shares[0]), frozen(shares[1]))
+    return Evaluation(
+        mean,
+        stderr,
+        frozen(revenues),
+        frozen(shares[0]),
+        frozen(shares[1]),
+        max(regrets, default=None),
+    )
 
 
-def _policy_for(member: Instance, policy: Any) -> Any:
+def policy_for(member: Instance, policy: Any) -> Any:
     if hasattr(policy, "for_instance") and not inspect.isclass(policy):  # a trained agent
         return policy.for_instance(member)
     is_function = inspect.isfunction(policy) or isinstance(policy, partial)
@@ -132,7 +146,11 @@ def simulate(
 ) -> Evaluation:
     """`evaluate`, which can also fill in `paths`. `among` is as in `batches`."""
     episodes = whole_number("episodes", episodes, 1, limits.EPISODES)
-    revenues = np.zeros(episodes)
+    revenues, truths = (
+        np.zeros(episodes),
+        with_expectations(instance, policy, truths, enforce_rules),
+    )
+    regrets = [setting_of(truth).regret for truth in truths if has_foresight(truth)]
     sold, sold_out = np.zeros((2, len(instance.stock)))
     for numbers, market, periods in batches(
         instance, policy, episodes, seed, truths, enforce_rules, among
@@ -149,4 +167,5 @@ def simulate(
         frozen(revenues),
         frozen(np.minimum(share(sold / episodes, instance.stock), 1)),
         frozen(sold_out / episodes),
+        max(regrets, default=None),
     )

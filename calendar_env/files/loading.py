@@ -12,6 +12,7 @@ from calendar_env.files.instances import as_shop, instances_in, read_instance
 from calendar_env.files.item_sheet import SHEET_NAME
 from calendar_env.problem.families import MOST_MEMBERS, check_members
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.memory import forgetful
 from calendar_env.problem.notes import Note, NoteKind, has_note
 from calendar_env.problem.scaling import scaled
 from calendar_env.problem.schema import fingerprint, instance_from_dict
@@ -169,3 +170,11 @@ def misforecast(
     if any(has_note(truth.notes, NoteKind.CHANCE_CAPPED) for truth in truths):
         warnings.warn(f"{instance.name}: {Note.of(NoteKind.CHANCE_CAPPED)}", stacklevel=2)
     return list(truths)
+
+
+def without_memory(instance: Source) -> Instance:
+    """The same instance, in which nobody remembers a price or waits for one.
+
+    A policy that cannot plan for such customers plans on this, and is said to be blind.
+    """
+    return forgetful(load_instance(instance))

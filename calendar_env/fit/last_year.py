@@ -57,6 +57,12 @@ def past_prices(history: History, weeks: Ints, year: int) -> Floats:
     return significant(history.table["price"].to_numpy()[rows], 6)
 
 
+def past_units(history: History, weeks: Ints, year: int) -> Floats:
+    """The units sold a year before each of the `weeks`."""
+    rows = _weeks_a_year_before(history, weeks, year)[1]
+    return significant(history.table["units"].to_numpy()[rows], 9)
+
+
 def with_past_prices(ladder: Sequence[float], prices: Floats) -> tuple[float, ...]:
     """A ladder on which last year's prices can be kept."""
     return tuple(sorted({*ladder, *prices.tolist()}, reverse=True))
@@ -74,9 +80,9 @@ def fitted_item(
 
     In `shelf_weeks` its rivals have sales, so a week without a row is one in which it sold nothing.
     """
-    (then, places), table = _weeks_a_year_before(history, weeks, year), history.table
+    then, table = _weeks_a_year_before(history, weeks, year)[0], history.table
     has_row, on_file = np.isin(then, table.index), np.isin(then, [*table.index, *shelf_weeks])
-    units = significant(table["units"].to_numpy()[places] * (has_row | ~on_file), 9)
+    units = past_units(history, weeks, year) * (has_row | ~on_file)
     return Item(
         history.name,
         0,

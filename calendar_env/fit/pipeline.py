@@ -4,6 +4,7 @@ import dataclasses
 import fnmatch
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,17 @@ from threadpoolctl import threadpool_limits
 
 from calendar_env.files.text import folded
 from calendar_env.fit.features import SiblingPrices
+from calendar_env.fit.lags import (
+    LAGS_FOR_WARNING,
+    MOST_LAGS,
+    Lags,
+    as_if_held,
+    estimate_lags,
+    remembering_item,
+    sized_warning,
+    with_real_holdout,
+)
+from calendar_env.fit.last_year import past_units
 from calendar_env.fit.level_error import Evidence, level_errors
 from calendar_env.fit.result import Fit
 from calendar_env.fit.rivalry import take_each_others_customers
@@ -20,7 +32,7 @@ from calendar_env.fit.sales.timeline import Timeline
 from calendar_env.fit.sales.weeks import History
 from calendar_env.fit.series import FEWEST_WEEKS, SeriesFit, Settings, fit_series
 from calendar_env.fit.shelves import fit_shelf
-from calendar_env.problem.notes import Note, NoteKind
+from calendar_env.problem.notes import Note, NoteKind, has_note, kind_of_note, without_notes
 from calendar_env.support.errors import InputError, one_of, real_number, suggestion, whole_number
 from calendar_env.support.saving import PathLike
 from calendar_env.support.stages import stage
@@ -93,6 +105,7 @@ def fit_sales(
     rivals_by: str | None = None,
     market_share: float | None = None,
     elasticity: float | None = None,
+    memory: int = 0,
 ) -> Fit:
     """An instance for each series or shelf of rivals, for the weeks after the history ends.
 
@@ -114,6 +127,7 @@ def fit_sales(
             estimated.
         elasticity: That of every series, such as -2, in place of the estimate. Without it, a series
             whose history does not show that demand falls with price gets a flat curve.
+        memory: How many earlier prices move demand. Their lags are estimated, and planned for.
     """
     if elasticity is not None:
         elasticity = real_number("elasticity", elasticity, *ELASTICITIES)
@@ -125,6 +139,7 @@ def fit_sales(
     if market_share is not None and not (rivals or rivals_by):
         raise InputError("market_share: goes with --rivals or --rivals-by")
     one_of("model", model, MODELS)
+    memory = whole_number("memory", memory, 0, MOST_LAGS)
     if prices is not None:
         whole_number("the count of prices", len(prices), 1, MOST_PRICES)
         prices = sorted(
@@ -165,23 +180,32 @@ def fit_sales(
             )
     given = {} if future is None or not sales.histories else read_future(future, sales)
     chosen = [history for history in sales.histories if history.name not in filtered]
+    siblings, real = SiblingPrices(everyone), {history.name: history for history in chosen}
+    lags = estimate_lags(chosen, siblings, timeline, memory or LAGS_FOR_WARNING)
+    if memory:
+        chosen = [as_if_held(history, lags[history.name]) for history in chosen]
     failed, lots = dict(sales.failed), {history.name: [history] for history in chosen}
     if by_shelf := bool(rivals or rivals_by):
         lots = _shelves(sales, chosen, rivals_by, failed)
-    siblings, done = SiblingPrices(everyone), 0
+    done = 0
     fitted: list[tuple[list[SeriesFit], Evidence]] = []
     for name, histories in lots.items():
         stage(f"Fitting {name}")
         try:
             with threadpool_limits(1, "blas"):  # the matrices are too small for threads to pay
                 if by_shelf:
-                    fitted.append(fit_shelf(name, histories, given, timeline, settings))
+                    fits, evidence = fit_shelf(name, histories, given, timeline, settings)
                 else:
                     coming = given.get(name, pd.DataFrame())
                     fit, evidence = fit_series(
                         histories[0], siblings.of(name), coming, timeline, settings
                     )
-                    fitted.append(([fit], evidence))
+                    fits = [fit]
+            if memory:
+                fits = _with_memory(fits, real, lags, settings, timeline.per_year)
+            else:
+                fits = _with_dip_sized(fits, lags)
+            fitted.append((fits, evidence))
         except (ValueError, ArithmeticError, RuntimeError) as error:
             failed |= {history.name: timeline.worded(str(error)) for history in histories}
         if progress is not None:
@@ -196,6 +220,43 @@ def fit_sales(
         else []
     )
     return Fit(_finished(fitted, first), failed, filtered, (*first, *sales.notes, *last))
+
+
+def _with_memory(
+    fits: list[SeriesFit],
+    real: dict[str, History],
+    lags: dict[str, Lags],
+    settings: Settings,
+    year: int,
+) -> list[SeriesFit]:
+    """The fits share an instance, and were made on units `as_if_held`."""
+    instance, items = fits[0].instance, []
+    for item in instance.items:
+        units = past_units(real[item.name], settings.weeks, year)
+        items.append(remembering_item(item, real[item.name], lags[item.name], units, settings.seed))
+    notes = without_notes(instance.notes, NoteKind.CARRY_OVER)
+    instance = dataclasses.replace(instance, items=tuple(items), notes=notes)
+    return [
+        dataclasses.replace(
+            with_real_holdout(fit, real[fit.name], lags[fit.name], year),
+            instance=instance,
+            warnings=tuple(w for w in fit.warnings if kind_of_note(w) is not NoteKind.CARRY_OVER),
+        )
+        for fit in fits
+    ]
+
+
+def _with_dip_sized(fits: list[SeriesFit], lags: dict[str, Lags]) -> list[SeriesFit]:
+    if not has_note(fits[0].instance.notes, NoteKind.CARRY_OVER):
+        return fits
+    sized = partial(sized_warning, lags=[lags[fit.name] for fit in fits])
+    instance = dataclasses.replace(
+        fits[0].instance, notes=tuple(map(sized, fits[0].instance.notes))
+    )
+    return [
+        dataclasses.replace(fit, instance=instance, warnings=tuple(map(sized, fit.warnings)))
+        for fit in fits
+    ]
 
 
 def _shelves(

@@ -22,4 +22,5 @@ def resampled_weeks(count: int, year: int, seed: int) -> Iterator[Ints]:
 def refit(centre: float, level: float, slope: float, bend: float = 0, market: float = 0) -> Refit:
     """From the same terms in the distance of the log price from `centre`."""
     terms = level - slope * centre + bend * centre**2, slope - 2 * bend * centre, bend, market
-    return Refit(*(round(float(term), 5) + 0.0 for term in terms))
+    level, slope, bend, market = (round(float(term), 5) + 0.0 for term in terms)
+    return Refit(level, slope, bend, market)

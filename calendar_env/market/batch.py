@@ -7,6 +7,7 @@ import numpy as np
 from calendar_env.market.direct import Packed, pack
 from calendar_env.market.dynamics import SALES, STOCK, Observations, play_period, salvage
 from calendar_env.market.tables import Stocks, observe, outcome_table, play_alone, play_from_table
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, Supports
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.support.arrays import Bools, Floats, Ints, Keys
 
@@ -43,6 +44,7 @@ def _shortcuts(instance: Instance) -> dict[int, Shortcut]:
 
 
 def _shortcut(instance: Instance, phase: int) -> Shortcut:
+    Supports("this tool", *PAPERS_SETTING, NETWORKS).checked(instance)
     if instance.is_network or (table := outcome_table(instance, phase)) is None:
         return Shortcut(None, pack(instance, phase), _NO_SUBSTITUTES)
     dynamic = instance.substitution == "dynamic"

@@ -8,7 +8,7 @@ from calendar_env.models.player import ModelPlayer
 from calendar_env.policy import Policy
 from calendar_env.policy.period_sales import PeriodSales
 from calendar_env.problem.instance import Instance
-from calendar_env.support.arrays import Bools, Floats, Ints, Keys, share
+from calendar_env.support.arrays import Bools, Floats, Ints, Keys
 
 
 class _Seen:
@@ -16,12 +16,11 @@ class _Seen:
 
     posted = None
 
-    def __init__(self, instance: Instance, stock: Floats, period: int, sales: Floats) -> None:
-        self._instance, self.stock, self.period, self.sales = instance, stock, period, sales
+    def __init__(self, observations: Floats, stock: Floats, period: int, sales: Floats) -> None:
+        self._observations, self.stock, self.period, self.sales = observations, stock, period, sales
 
     def observe(self) -> Any:
-        time_left = np.full(len(self.stock), 1 - self.period / self._instance.periods)
-        return np.column_stack([share(self.stock, self._instance.stock), time_left]).astype("f4")
+        return self._observations.astype(np.float32)
 
 
 class ModelPolicy(Policy):
@@ -53,7 +52,9 @@ class ModelPolicy(Policy):
     def offers(self, stock: Floats, period: int) -> Bools:
         if self._decide is None or len(self._sold) != len(stock):
             self.begin(self._keys(len(stock)))
-        return np.asarray(self._decide(_Seen(self.instance, stock, period, self._sold))[0])
+        return np.asarray(
+            self._decide(_Seen(self._observed(stock, period), stock, period, self._sold))[0]
+        )
 
 
 def with_policy_methods(instance: Instance, model: Any) -> Any:

@@ -10,13 +10,16 @@ from calendar_env.files.loading import Source, load_instance
 from calendar_env.policy.period_sales import PeriodSales, observations_blur_sales, sales_from
 from calendar_env.problem.features import Supports
 from calendar_env.problem.instance import Instance, stock_holder
+from calendar_env.problem.memory import choices_in, recall, remembers
 from calendar_env.problem.offers import as_offer
 from calendar_env.problem.rules.guard import Guard, guard_for
 from calendar_env.spaces.actions import Actions, flag_actions, make_actions
 from calendar_env.spaces.observations import MODES, width_before_time
-from calendar_env.support.arrays import Bools, Floats, Ints, Keys
+from calendar_env.support.arrays import Bools, Floats, Ints, Keys, share
 from calendar_env.support.errors import InputError, whole_number
 from calendar_env.support.streams import as_seed, episode_keys, policy_keys
+
+BLIND_REASON = "it is blind: it planned as if nobody remembered prices or waited"
 
 
 class _Decision(NamedTuple):
@@ -35,6 +38,7 @@ class Policy:
         static: Whether the policy commits to its calendar at reset.
         guarantee: The share of the LP bound that it is proved to earn, or None.
         guarantee_reason: The theorem behind the guarantee, or why there is none.
+        blind: Whether it planned as if nobody remembered prices or waited, though some do.
         most_at_once: The most episodes for a batch, if each takes much memory.
         guard: What keeps its offers within the rules, after `keep_rules`.
         watches_sales: Set it to False to save the time of telling the policy what was sold.
@@ -44,6 +48,7 @@ class Policy:
     static: ClassVar[bool] = False
     guarantee: float | None = None
     guarantee_reason: str = "the paper proves none for this policy"
+    blind: bool = False
 
     supports: ClassVar[Supports | None] = None
     most_at_once: int | None = None
@@ -57,6 +62,8 @@ class Policy:
     _last: _Decision | None = None
     _told: tuple[Floats, Floats] | None = None  # the stock and sales that `take_info` was given
     _sales_are_blurred = False
+    _blind_to: Instance | None = None  # the instance that it is really played in
+    _recalled: Ints | None = None  # what customers remember, as states by episode and item
     _sales: tuple[PeriodSales, ...] | list[PeriodSales] = ()
 
     def __init__(self, instance: Source) -> None:
@@ -66,7 +73,32 @@ class Policy:
         """The instance that it plans on, or a refusal of one that it does not support."""
         loaded = load_instance(instance)
         # A user's subclass may have an attribute of this name for a purpose of its own.
-        return self.supports.checked(loaded) if isinstance(self.supports, Supports) else loaded
+        if not isinstance(self.supports, Supports):
+            return loaded
+        planned_on = self.supports.to_plan_on(loaded)
+        if planned_on is not loaded:
+            self.blind, self._blind_to = True, loaded
+            self.guarantee_reason = BLIND_REASON
+        return planned_on
+
+    def _prove(self, guarantee: float | None, reason: str) -> None:
+        """A theorem about what a blind policy plans on says nothing of the real instance."""
+        self.guarantee, self.guarantee_reason = (
+            (None, BLIND_REASON) if self.blind else (guarantee, reason)
+        )
+
+    def _remembered_states(self, episodes: int) -> Ints:
+        """Each item's state in `problem/memory.py`, by episode, after the offers made so far."""
+        if self._recalled is None or len(self._recalled) != episodes:
+            return np.zeros((episodes, self.instance.n_items), np.int64)
+        return self._recalled
+
+    def _observed(self, stock: Floats, period: int) -> Any:
+        """What a market would show."""
+        columns = [share(stock, self.instance.stock)]
+        if remembers(self.instance):
+            columns.append(recall(self.instance).observed(self._remembered_states(len(stock))))
+        return np.column_stack([*columns, np.full(len(stock), 1 - period / self.instance.periods)])
 
     def offer(self, stock: Floats, period: int) -> Iterable[int]:
         """The product numbers to offer, given the stock left. Periods count from 0.
@@ -126,7 +158,7 @@ class Policy:
     def begin_rollouts(self, keys: Keys) -> None:
         """`begin`, for episodes that are played through `offers_in_turn`. `act` begins afresh."""
         self._batch, self._last, self._sales = None, None, ()
-        self._sales_are_blurred = False
+        self._sales_are_blurred, self._recalled = False, None
         if self.guard:
             self.guard.begin(len(keys))
         self.begin(keys)
@@ -171,6 +203,10 @@ class Policy:
             if type(self).record_sales is not Policy.record_sales:
                 self._warn_if_blurred()
             held, sold_out = period - last.period, ~self.instance.can_sell(stock)
+            for _ in range(held if remembers(self.instance) else 0):
+                states = self._remembered_states(len(stock))
+                choices = choices_in(self.instance, last.offers)
+                self._recalled = recall(self.instance).after(states, choices)
             self.record_sales(PeriodSales(last.period, last.offers, sales, sold_out, held))
         if self.guard:
             self.guard.follow(period, len(stock))
@@ -253,7 +289,8 @@ class Policy:
         if observations.ndim == 2 and observations.shape[1] not in widths:
             extra = observations.shape[1] - 1
             modes = [mode for mode in MODES if self.static or mode != "time"]
-            known = {width_before_time(self.instance, mode) for mode in modes}
+            seasons = (self.instance, self._blind_to or self.instance)
+            known = {width_before_time(season, mode) for season in seasons for mode in modes}
             if extra not in known and (guard := guard_for(self.instance, True)):
                 extra -= guard.width
             if extra in known:

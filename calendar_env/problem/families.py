@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from calendar_env.problem.checks import remembered_periods
 from calendar_env.problem.instance import Instance
 from calendar_env.support.errors import InputError
 
@@ -19,6 +20,7 @@ def _shape(instance: Instance) -> dict[str, Any]:
         "the count of resources": len(instance.resources),
         **{f"items[{k}].uses": item.uses for k, item in enumerate(instance.items)},
         **{f"offers.{key}": value for key, value in vars(instance.offers).items()},
+        "the periods that each item's customers remember or wait": remembered_periods(instance),
         "the count of periods": instance.periods,
     }
 

@@ -8,7 +8,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.problem.memory import forgetful, has_foresight, has_lags, waits
 from calendar_env.support.errors import NotApplicableError
+
+BLIND = "blind"  # a policy plans as if nobody remembered or waited
 
 
 class Feature(NamedTuple):
@@ -49,8 +52,15 @@ NETWORKS = Feature(
     "needs each item to have a stock of its own, and {} is a network",
 )
 RULES = Feature("rules", lambda instance: instance.has_rules, fallback="guarded")
+_BLIND_TO = (
+    "needs demand that does not depend on earlier prices, and in {} it does; see without_memory"
+)
+MEMORY = Feature("price memory", has_lags, _BLIND_TO, BLIND)
+WAITING = Feature("waiting", waits, _BLIND_TO, BLIND)
+FORESIGHT = Feature("foresight", has_foresight, _BLIND_TO, BLIND)
 
-FEATURES = (NETWORKS, SEVERAL_ITEMS, SEVERAL_PHASES, ANY_DEMAND, RULES)
+FEATURES = (NETWORKS, SEVERAL_ITEMS, SEVERAL_PHASES, ANY_DEMAND, RULES, MEMORY, WAITING, FORESIGHT)
+PAST_PRICES = (MEMORY, WAITING, FORESIGHT)
 PAPERS_SETTING = (SEVERAL_ITEMS, SEVERAL_PHASES, ANY_DEMAND)
 
 
@@ -70,11 +80,16 @@ class Supports:
         return "yes" if feature in self.features else feature.fallback or "no"
 
     def lacking(self, instance: Instance) -> Feature | None:
-        """One of the instance's features that it must refuse, if there is any."""
-        return next((f for f in features_of(instance) if self.verdict(f) == "no"), None)
+        """One of the instance's features that it cannot plan for, if there is any."""
+        return next((f for f in features_of(instance) if self.verdict(f) in ("no", BLIND)), None)
+
+    def to_plan_on(self, instance: Instance) -> Instance:
+        """For a policy: `checked`, once any memory that it is blind to has been taken out."""
+        is_blind = BLIND in map(self.verdict, features_of(instance))
+        return self.checked(forgetful(instance) if is_blind else instance)
 
     def checked(self, instance: Instance) -> Instance:
-        """The instance to plan on. Raises `NotApplicableError` if there is none."""
+        """The same instance, or a `NotApplicableError` that says what is lacking."""
         if (feature := self.lacking(instance)) is not None:
             raise NotApplicableError(f"{self.name} {feature.refusal.format(repr(instance.name))}")
         return instance

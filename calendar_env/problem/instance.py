@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, InstanceOf, WrapValidator
 from pydantic.dataclasses import dataclass
 
+from calendar_env.problem.checks import check_memory, check_sellers
 from calendar_env.problem.demand.base import Demand
 from calendar_env.problem.items import Item as Item
 from calendar_env.problem.items import Resource, check_item_rules, check_resources, restocked
@@ -115,6 +116,12 @@ class Instance(Record):
                 phase.demand.check(family)
             except InputError as error:
                 raise InputError(f"phases[{index}].{error}") from None
+        if any(phase.demand.waits for phase in self.phases):
+            demands = (phase.demand.at_prices(self.prices, self.item_of) for phase in self.phases)
+            lengths = (phase.periods for phase in self.phases)
+            object.__setattr__(self, "phases", tuple(map(Phase, lengths, demands)))
+        check_memory(self)
+        check_sellers(self)
 
     def _check_rules(self) -> None:
         if self.has_rules and not self.offers.one_price_per_item:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Annotated, Any, ClassVar
 
-from pydantic import BeforeValidator, FiniteFloat, StrictBool
+from pydantic import BeforeValidator, Field, FiniteFloat, StrictBool
 from pydantic.dataclasses import dataclass
 
 from calendar_env.problem.rules.keys import NO_RULES, Rules
@@ -32,13 +32,36 @@ class Refit:
     """How an item's demand differs when the history is resampled and fitted again.
 
     With x the log of its price, its demand, or among rivals its weight, is multiplied by
-    exp(level + slope * x + bend * x^2). The whole `market` is multiplied by exp(market).
+    exp(level + slope * x + bend * x^2). The whole `market` is multiplied by exp(market), and `lags`
+    are added to those of its `Memory`.
     """
 
     level: FiniteFloat
     slope: FiniteFloat
     bend: FiniteFloat = 0.0
     market: FiniteFloat = 0.0
+    lags: Annotated[tuple[FiniteFloat, ...], Listed] | None = None
+
+
+@dataclass(frozen=True, config=SCHEMA)
+class Memory:
+    """How an item's earlier prices move its demand.
+
+    With x the sum over m of lags[m] ln(p[t - m] / p[t]), counting m from 1, demand is scaled by
+    exp(x), or by exp(loss_aversion x) if x is negative. A period off counts as the top price.
+
+    Attributes:
+        lags: The weight of the last price, then of the one before it, and so on.
+        loss_aversion: How much more a rise in price counts than a cut.
+        before: The prices before the season, oldest first. By default, the top price.
+    """
+
+    lags: Annotated[tuple[Annotated[FiniteFloat, Field(ge=-20, le=20, strict=True)], ...], Listed]
+    loss_aversion: Annotated[Amount, Field(le=20)] = 1.0
+    before: Annotated[tuple[Annotated[Amount, Field(gt=0)], ...], Listed] | None = None
+
+    def __post_init__(self) -> None:
+        whole_number("lags: their count", len(self.lags), 0, limits.REMEMBERED_PERIODS)
 
 
 def _as_pairs(uses: Any) -> Any:
@@ -64,6 +87,8 @@ class Item:
         uses: How much of each `Resource` a unit takes, by name. A mapping will do.
         past_units: What it really sold at its `past_prices`.
         refits: From which a plan's gain gets its range.
+        memory: How its earlier prices move its demand.
+        seller: Who sells it, where several sellers compete.
     """
 
     name: Text
@@ -77,6 +102,8 @@ class Item:
     uses: Annotated[tuple[tuple[Text, Amount], ...], BeforeValidator(_as_pairs)] | None = None
     past_units: Amounts | None = None
     refits: Annotated[tuple[Refit, ...], Listed] | None = None
+    memory: Memory | None = None
+    seller: Text | None = None
 
     def __post_init__(self) -> None:
         if self.uses is None and self.stock is None:

@@ -101,7 +101,9 @@ def _item_extras(instance: Instance) -> list[dict[str, Any]]:
 
 def _oldest_format(instance: Instance, phases: list[dict[str, Any]]) -> int:
     """The first that can hold the instance, so that older releases read what they can."""
-    if any(isinstance(stored_note(note), dict) for note in instance.notes):
+    kinds_of_note = any(isinstance(stored_note(note), dict) for note in instance.notes)
+    new_keys = any(item.memory or item.seller for item in instance.items)
+    if kinds_of_note or new_keys or phases[0]["demand"] == "waiting":
         return 4
     nested = any("nests" in segment for phase in phases for segment in phase.get("segments", ()))
     newer = any(phase["demand"] == "requests" or "own_spread" in phase for phase in phases)

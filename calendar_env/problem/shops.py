@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from calendar_env.problem.demand.joining import side_by_side
-from calendar_env.problem.features import PAPERS_SETTING, Supports
+from calendar_env.problem.features import MEMORY, PAPERS_SETTING, Supports
 from calendar_env.problem.instance import Instance, Phase
 from calendar_env.problem.notes import Note
 from calendar_env.problem.offers import OfferRules
@@ -29,7 +29,7 @@ def join(parts: Mapping[str, Instance], name: str) -> Instance:
             raise InputError(
                 f"{other} has {spans[0]}, and {place} has {spans[1]}; fit them together"
             )
-        Supports(f"{other}: joining instances", *PAPERS_SETTING).checked(part)
+        Supports(f"{other}: joining instances", *PAPERS_SETTING, MEMORY).checked(part)
         if part.offers != OfferRules() or (part.rules and part.rules.max_on_promotion is not None):
             raise InputError(f"{other}: has rules across its own items, so it cannot be joined")
     whole_number(

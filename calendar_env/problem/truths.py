@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from calendar_env.problem.checks import remembered_periods
 from calendar_env.problem.instance import Instance, Phase, per_instance, without_rules
 from calendar_env.problem.notes import Note, NoteKind
 from calendar_env.support import limits
@@ -58,6 +59,8 @@ def check_truths(instance: Instance, truths: Sequence[Instance]) -> None:
         for k, items in enumerate(zip(truth.items, instance.items, strict=False)):
             keys = ("name", "stock", "prices", "cost", "salvage", "uses")
             pairs += [(f"items[{k}].{key}", *(getattr(i, key) for i in items)) for key in keys]
+        lengths = remembered_periods(truth), remembered_periods(instance)
+        pairs.append(("the periods that each item's customers remember or wait", *lengths))
         for key, ours in vars(instance.offers).items():
             pairs.append((f"offers.{key}", getattr(truth.offers, key), ours))
         for field, theirs, ours in [
@@ -75,4 +78,8 @@ def with_rules_of(instance: Instance, truth: Instance) -> Instance:
     """The instance, with the truth's demand."""
     if truth is instance:
         return instance
-    return dataclasses.replace(instance, phases=truth.phases, substitution=truth.substitution)
+    pairs = zip(instance.items, truth.items, strict=True)
+    items = tuple(dataclasses.replace(item, memory=true.memory) for item, true in pairs)
+    return dataclasses.replace(
+        instance, items=items, phases=truth.phases, substitution=truth.substitution
+    )

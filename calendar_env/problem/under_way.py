@@ -7,8 +7,12 @@ from typing import Any
 from pydantic.dataclasses import dataclass
 
 from calendar_env.problem.instance import Instance, Phase, without_rules
+from calendar_env.problem.items import Memory
+from calendar_env.problem.memory import waits
 from calendar_env.problem.offers import Offer
+from calendar_env.problem.rules.book import as_choices
 from calendar_env.problem.rules.keys import Lock, Rules
+from calendar_env.support.errors import NotApplicableError
 from calendar_env.support.fields import SCHEMA
 
 
@@ -49,14 +53,30 @@ def _later(rules: Rules | None, played: int) -> Rules | None:
     )
 
 
+def _memory_after(instance: Instance, index: int, so_far: Sequence[Offer]) -> Memory | None:
+    """Prices that are not known count as the top one."""
+    item = instance.items[index]
+    if item.memory is None:
+        return None
+    posted = (max(item.prices), *item.prices)
+    before = [posted[choice] for choice in as_choices(instance, so_far)[index]] if so_far else []
+    known = (*(item.memory.before or ()), *before) if so_far else None
+    return dataclasses.replace(item.memory, before=known)
+
+
 def under_way(instance: Instance, played: int, so_far: Sequence[Offer]) -> Instance:
     """`rest_of_season` with the instance's stock, and with its rules."""
+    if waits(instance):
+        raise NotApplicableError("from_period: nobody can tell how many customers are then waiting")
     rest = rest_of_season(instance, instance.stock.tolist(), played)
     fields: dict[str, Any] = {
         field.name: getattr(rest, field.name) for field in dataclasses.fields(rest)
     }
     fields["items"] = [
-        dataclasses.replace(i, rules=_later(i.rules, played)) for i in instance.items
+        dataclasses.replace(
+            item, rules=_later(item.rules, played), memory=_memory_after(instance, index, so_far)
+        )
+        for index, item in enumerate(instance.items)
     ]
     fields["rules"] = _later(instance.rules, played)
     labels = instance.labels or [f"period {t + 1}" for t in range(instance.periods)]

@@ -17,6 +17,7 @@ from calendar_env.scenarios.generators import (
 )
 from calendar_env.scenarios.networks import hotel, hub_and_spoke, three_legs
 from calendar_env.scenarios.ranges import drawn_names, ranges_in
+from calendar_env.scenarios.remembering import pantry, pantry_aisle, patient_coats, strategic_coats
 from calendar_env.scenarios.study import TABLES, paper_names, synthetic
 from calendar_env.support.errors import InputError, suggestion
 from calendar_env.support.options import check_options, split_options
@@ -29,6 +30,9 @@ BUILDERS: dict[str, Callable[..., Instance]] = {
     for builder in (markdown, markdown_season, clearance, promotions, random_instance)
 }
 BUILDERS |= {builder.__name__: builder for builder in (hub_and_spoke, hotel, three_legs)}
+BUILDERS |= {
+    builder.__name__: builder for builder in (pantry, pantry_aisle, patient_coats, strategic_coats)
+}
 
 _NUMBER = r"-(\d+(?:\.\d+)?)"
 _SYNTHETIC = re.compile(f"({'|'.join(TABLES)}){_NUMBER * 3}")

@@ -8,6 +8,7 @@ from gymnasium import spaces
 from calendar_env.market.batch import Market, Period
 from calendar_env.market.dynamics import LOST_DEMAND, SALES, Observations
 from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.problem.memory import remembered_width
 from calendar_env.problem.rules.guard import Guard
 from calendar_env.support.arrays import Bools, Floats, Ints, share
 from calendar_env.support.errors import InputError, one_of
@@ -17,7 +18,7 @@ TINY = 1e-300
 
 
 def width_before_time(instance: Instance, observation: str) -> int:
-    stocks = len(instance.stock)
+    stocks = len(instance.stock) + remembered_width(instance)
     history = stocks + instance.n_items + instance.n_products
     forecast = stocks + 3 * instance.n_products
     return {"stock": stocks, "time": 0, "history": history, "forecast": forecast}[observation]
@@ -66,7 +67,7 @@ def _with_forecast(instance: Instance, shares: Observations) -> Observations:
     left = round(float(shares[0, -1]) * instance.periods)
     period = instance.periods - left
     phase = instance.phase_of[min(period, instance.periods - 1)]
-    rates, stock = forecast.rates[phase], shares[:, :-1] * instance.stock
+    rates, stock = forecast.rates[phase], shares[:, : len(instance.stock)] * instance.stock
     stock = instance.sellable_stock(stock)[:, instance.item_of]
     ahead, at_this_rate = (
         forecast.after[phase] + rates * (forecast.ends[phase] - period),
@@ -85,7 +86,7 @@ def _with_forecast(instance: Instance, shares: Observations) -> Observations:
 def shown(
     mode: str, instance: Instance, shares: Observations, sales: Floats, offers: Bools, hold: int
 ) -> Observations:
-    """From the shares of stock and time left, and the last step's sales and offers."""
+    """From a market's own observations, and the last step's sales and offers."""
     if mode == "forecast":
         return _with_forecast(instance, shares)
     if mode != "history":

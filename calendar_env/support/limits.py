@@ -17,3 +17,8 @@ LARGEST_NUMBER = 1e30  # products of prices, quantities and periods must stay fi
 
 # Not a refusal: families up to this size are searched by listing them, larger ones by structure.
 SMALL_FAMILY = 4096
+
+# What customers remember, or wait for.
+REMEMBERED_PERIODS = 52
+PAST_STATES = 20_000  # of one item
+PAST_ENTRIES = 30_000_000  # of a table over all items

@@ -34,7 +34,7 @@ def score_tables(rows: Sequence[Row], complete: bool = True) -> Scores:
         for name, scores in columns.items()
         if len(scores) == count or not complete
     }
-    return Scores("the DP" if of_dp else "the LP bound", tables)
+    return Scores("the DP" if of_dp else "the bound", tables)
 
 
 def interquartile_mean(tables: Floats) -> Floats:

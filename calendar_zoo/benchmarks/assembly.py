@@ -1,5 +1,6 @@
 """From the outcomes of a benchmark's cells to its results."""
 
+from calendar_env.problem.memory import forgetful
 from calendar_env.problem.schema import fingerprint
 from calendar_env.support.versions import library_versions
 from calendar_zoo.benchmarks.cells import Outcome
@@ -31,7 +32,10 @@ def assemble(
         any_sampled = any(estimate.residuals is not None for estimate in estimates.values())
         played = (truths or (instance,)) if any_sampled else ()
         unseen = max(
-            (unseen_revenue(truth, episodes) for truth in played[:: max(1, len(played) - 1)]),
+            (
+                unseen_revenue(forgetful(truth), episodes)
+                for truth in played[:: max(1, len(played) - 1)]
+            ),
             default=0.0,
         )
         instance_pairs = [Pair(name, **pair) for pair in compare(estimates, unseen)]
@@ -125,4 +129,7 @@ def _row(
         seed_revenues=tuple(seed + shift for seed in estimated.seeds),
         margin=margin_of(estimated.error_parts),
         seen=outcome.get("seen"),
+        blind=outcome.get("blind", False),
+        customer_regret=outcome.get("regret"),
+        other_equilibrium=outcome.get("other_equilibrium"),
     )

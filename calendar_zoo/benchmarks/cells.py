@@ -18,13 +18,19 @@ import policies
 from baselines.dp.program import DynamicProgram, why_no_optimum
 from baselines.networks.lagrangian import relaxation
 from baselines.rl.settings import method_of
-from calendar_env.evaluation.rollouts import as_player, played_schedule, schedule_of
+from calendar_env.evaluation.rollouts import (
+    as_player,
+    played_schedule,
+    schedule_of,
+    with_expectations,
+)
 from calendar_env.evaluation.rules import first_break_in_play
 from calendar_env.evaluation.sampling import StockPaths, simulate
 from calendar_env.models.training_setup import is_stable_baselines
 from calendar_env.problem.calendars import Calendar, runs
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.notes import Note, NoteKind, has_note
+from calendar_env.problem.played import setting_of
 from calendar_env.problem.rules.guard import guarded_calendar
 from calendar_env.problem.schema import fingerprint
 from calendar_env.problem.truths import Truths, with_rules_of
@@ -38,6 +44,7 @@ from calendar_zoo.plans.figures import total_band
 from calendar_zoo.plans.planning import bound_notes
 from calendar_zoo.user_code.faults import describe_fault
 from calendar_zoo.user_code.sources import changed_file, digest_of
+from policies.bounds.upper import yardstick, yardstick_name
 from policies.offers.best import best_offers
 
 BAND_EPISODES = 400  # for the stock band of a policy whose revenue is computed
@@ -167,7 +174,8 @@ def _bounds(instance: Instance, truths: Truths, ruled: bool) -> Outcome:
         "rules_bound": fmean(policies.rules_bound(t, seconds) for t in truths) if ruled else None,
         "network_bound": _network_bound(truths),
         "load": _load(truths[len(truths) // 2]),
-        "lp_bound": fmean(map(policies.lp_bound, truths)),
+        "lp_bound": fmean(map(yardstick, truths)),
+        "bound_name": yardstick_name(truths[0]),
         "dp": fmean(optimum.value for optimum in known) if known else None,
         "dp_exact": all(optimum.exact for optimum in known) if known else None,
         "notes": list(dict.fromkeys(notes)),
@@ -207,9 +215,10 @@ def _score(instance: Instance, truths: Truths, policy: Any, cell: Cell) -> Outco
     computed = None if cell.sampled or guarded else computed_revenue(instance, policy, truths)
     episodes = cell.episodes if computed is None else min(cell.episodes, BAND_EPISODES)
     paths = StockPaths(instance, episodes)
-    result = simulate(instance, policy, episodes, cell.seed, paths, truths, guarded)
+    played = with_expectations(instance, policy, truths, guarded)
+    result = simulate(instance, policy, episodes, cell.seed, paths, played, guarded)
     guarantee, schedule = getattr(policy, "guarantee", None), schedule_of(instance, policy)
-    broken = None if guarded else first_break_in_play(instance, policy, cell.seed, truths)
+    broken = None if guarded else first_break_in_play(instance, policy, cell.seed, played)
     outcome = {
         "static": schedule is not None or bool(getattr(policy, "static", False)),
         "guarantee": None if guarantee is None else float(guarantee),
@@ -217,6 +226,9 @@ def _score(instance: Instance, truths: Truths, policy: Any, cell: Cell) -> Outco
         "breaks": broken and str(broken),
         "stock_band": [paths.periods.tolist(), *total_band(instance, paths).round(2).tolist()],
     }
+    outcome |= {"blind": getattr(policy, "blind", None) is True, "regret": result.customer_regret}
+    if result.customer_regret is not None and not truths:
+        outcome["other_equilibrium"] = setting_of(played[0]).other_revenue
     if type(policy) is DynamicProgram and computed is not None:
         outcome["optimal"] = True
     if guarded:

@@ -33,6 +33,9 @@ class Row:
             every interval then cover the spread between them.
         margin: Half the width of the 95% interval of `revenue`.
         seen: For a trained agent, whether it was trained on this instance.
+        blind: Whether it planned as if nobody remembered prices or waited, though some do.
+        customer_regret: As in `Evaluation`.
+        other_equilibrium: A calendar's revenue in a second equilibrium among strategic customers.
     """
 
     instance: str
@@ -57,6 +60,9 @@ class Row:
     seed_revenues: tuple[float, ...] = ()
     margin: float | None = None
     seen: bool | None = None
+    blind: bool = False
+    customer_regret: float | None = None
+    other_equilibrium: float | None = None
 
 
 def interval_margin(row: Row) -> float:
@@ -90,6 +96,7 @@ class InstanceSummary:
         lone_seeds: The agents whose place in the table rests on one training seed.
         leader: The policy that differences are taken from: an exact `dp`, or else the highest.
         scale: In a scaling study, the factor on the instance that is named `unscaled`.
+        bound_name: What `lp_bound` holds. Where earlier prices move demand it is `upper_bound`.
     """
 
     name: str
@@ -111,6 +118,7 @@ class InstanceSummary:
     scale: int | None = None
     unscaled: str | None = None
     load_measures: str = LOAD_MEASURES
+    bound_name: str = "LP bound"
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from calendar_zoo.benchmarks.records import Details, Row, interval_margin
 from calendar_zoo.benchmarks.scaling import draw_regrets, regrets, scaling_tables
 from calendar_zoo.benchmarks.tables import (
     Findings,
+    bound_of,
     error_table,
     instance_table,
     leaderboard,
@@ -85,7 +86,7 @@ def _load_figure(results: Findings, title: str, loads: dict[str, float]) -> Figu
             points = [(loads[r.instance], 100 * (r.ratio or 0)) for r in rows if r.policy == policy]
             lines[policy] = axes.plot(*np.transpose(sorted(points)), **styles[policy])[0]
         axes.set_xlabel("Stock over the myopic calendar's demand (not the load in a name)")
-        axes.set(ylabel="Share of the LP bound (%)", title=printable(title, 50))
+        axes.set(ylabel=f"Share of {bound_of(results)} (%)", title=printable(title, 50))
         _legend(figure, lines)
         return _svg(figure, f"Share of the bound against load, for {title}")
 
@@ -143,7 +144,7 @@ def _draw_intervals(figure: Any, rows: list[Row], dp: float | None, styles: Styl
     if dp is not None:
         axes.axvline(100 * dp / bound, color=GREY, linestyle="--", linewidth=1, label="DP")
     axes.set_yticks(places, [printable(row.policy, 22) for row in rows])
-    axes.set(xlabel="Share of the LP bound (%), with a 95% interval")
+    axes.set(xlabel="Share of the bound (%), with a 95% interval")
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.grid(axis="y", color="#EEEEEE")
     if proved or dp is not None:
@@ -162,7 +163,7 @@ def _draw_means(figure: Any, results: Findings) -> None:
         axes.plot(shares[name], [place] * len(shares[name]), "|", color=GREY, alpha=0.5)
         axes.plot(np.mean(shares[name]), place, **styles[name])
     axes.set_yticks(range(len(names)), [printable(name, 22) for name in names])
-    axes.set(xlabel="Share of the LP bound (%): each instance, and the mean")
+    axes.set(xlabel=f"Share of {bound_of(results)} (%): each instance, and the mean")
     axes.set_ylim(len(names) - 0.5, -0.5)
 
 

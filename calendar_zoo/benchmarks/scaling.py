@@ -10,7 +10,7 @@ import numpy as np
 
 from calendar_env.support.plotting import line_style, printable
 from calendar_zoo.benchmarks.records import interval_margin
-from calendar_zoo.benchmarks.tables import Findings, TextTable
+from calendar_zoo.benchmarks.tables import Findings, TextTable, bound_of
 
 NO_REGRET = 1e-7  # a share of the bound that rounding explains
 
@@ -80,7 +80,8 @@ def scaling_tables(results: Findings) -> list[TextTable]:
                     [f"{policy}, proved at most", *(limits.get(k, "-") for k in scales), ""]
                 )
         note = (
-            "Regret is the LP bound less revenue, with a 95% interval where it was sampled. The "
+            f"Regret is {bound_of(results)} less revenue, with a 95% interval where it was "
+            "sampled. The "
             "slope is of log regret against log scale, and there is none if a regret may be 0."
         )
         header = ["Policy", *(f"Scale {scale}" for scale in scales), "Slope"]
@@ -108,7 +109,7 @@ def draw_regrets(axes: Any, name: str, curves: dict[str, list[Regret]]) -> None:
         if proved := [(point.scale, point.guaranteed) for point in curve if point.guaranteed]:
             label = f"{printable(policy, 22)}, proved at most"
             axes.plot(*np.transpose(proved), ":", color=style["color"], label=label)
-    axes.set(xscale="log", yscale="log", xlabel="Scale", ylabel="LP bound less revenue")
+    axes.set(xscale="log", yscale="log", xlabel="Scale", ylabel="Bound less revenue")
     scales = sorted({point.scale for point in points})
     axes.set_xticks(scales, map(str, scales))
     axes.set_xticks([], minor=True)

@@ -70,6 +70,24 @@ SUITES = {
         ("myopic", "fixed-price", "lp-sol", "alg1", "alg2", "alg5", "alg6", "optimized", "dp"),
         name="The paper's worked examples",
     ),
+    "memory": Suite(
+        ("pantry:dip=0.75", "pantry", "pantry_aisle:items=6:weeks=26"),
+        ("fixed-price", "lp-sol", "optimized", "resolve", "dp"),
+        1000,
+        name="Customers who remember prices",
+    ),
+    "patient": Suite(
+        tuple(f"patient_coats:patience={periods}" for periods in (1, 3)),
+        ("fixed-price", "lp-sol", "optimized", "resolve", "dp"),
+        2000,
+        name="Customers who wait until they can afford to buy",
+    ),
+    "strategic": Suite(
+        tuple(f"strategic_coats:foresight={foresight}" for foresight in (0.5, 1)),
+        ("fixed-price", "lp-sol", "optimized", "dp"),
+        4000,
+        name="Customers who wait for a markdown that they expect",
+    ),
     "flights": Suite(
         tuple(f"parallel_flights:load={load}" for load in (0.4, 0.6, 0.8, 1.0, 1.2)),
         ("lp-sol", "optimized", *HEURISTICS, "dp"),

@@ -84,6 +84,23 @@ def _behind(row: Row, leader: Row, summary: InstanceSummary) -> str:
     return f"{100 * row.difference / row.lp_bound:.2f}{shown}"
 
 
+def bound_of(results: Findings) -> str:
+    """What the shares of several instances are shares of."""
+    names = {summary.bound_name for summary in results.instances}
+    return "the LP bound" if names <= {"LP bound"} else "the upper bound"
+
+
+def _notes_on_customers(rows: list[Row]) -> Iterator[str]:
+    if any(row.blind for row in rows):
+        yield "A blind policy planned as if nobody remembered prices or waited."
+    regrets = [f"{r.policy} {r.customer_regret:.2%}" for r in rows if r.customer_regret is not None]
+    if regrets:
+        yield f"Customers expect each policy. Their remaining regret: {', '.join(regrets)}."
+    for row in rows:
+        if row.other_equilibrium is not None:
+            yield f"{row.policy} earns {amount(row.other_equilibrium)} in a second equilibrium."
+
+
 def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
     scored, title = scored_rows(results, summary.name), summary.name
     keepers = (
@@ -91,7 +108,7 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
     )
     leader = next(keepers, None)
     if summary.lp_bound is not None:
-        title += f": LP bound {amount(summary.lp_bound)}"
+        title += f": {summary.bound_name} {amount(summary.lp_bound)}"
     if summary.network_bound is not None:
         title += f", Lagrangian bound {amount(summary.network_bound)}"
     if summary.dp is not None:
@@ -102,7 +119,7 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
     rows = [
         [
             row.policy + (f" ({len(row.seed_revenues)} seeds)" if row.seed_revenues else ""),
-            "static" if row.static else "dynamic",
+            ("static" if row.static else "dynamic") + (", blind" if row.blind else ""),
             row.method or "sampled",
             _revenue(row),
             percent(row.ratio),
@@ -131,6 +148,7 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
         notes.append(
             f"{best.policy} is {nearness(best.revenue or 0, bound or summary.rules_bound)}."
         )
+    notes += _notes_on_customers(scored)
     notes += [f"{row.policy} never saw this instance." for row in scored if row.seen is False]
     notes += [f"{row.policy} had help: {row.planner_help}." for row in scored if row.planner_help]
     notes += [f"{row.policy}: {row.breaks_rules}." for row in scored if row.breaks_rules]
@@ -146,7 +164,7 @@ def instance_table(results: Findings, summary: InstanceSummary) -> TextTable:
         "Kind",
         "Method",
         f"{summary.earnings.capitalize()} ± s.e.",
-        "Of LP",
+        "Of LP" if summary.bound_name == "LP bound" else "Of bound",
         "Of DP",
         "Behind",
         "Proved",
@@ -239,7 +257,7 @@ def shares_by_error(results: Findings) -> tuple[str, list[float], dict[str, list
         ]
         shares = [(share_of_dp(row) if of_dp else row.ratio) or 0 for row in matching]
         curves.setdefault(policy, []).append(fmean(shares) if shares else None)
-    return "the DP that knows the truth" if of_dp else "the LP bound", errors, curves
+    return "the DP that knows the truth" if of_dp else bound_of(results), errors, curves
 
 
 def error_table(results: Findings) -> TextTable | None:
@@ -262,6 +280,7 @@ def method_note(results: Findings) -> str:
     }
     used = {row.method or "sampled" for row in results.rows if row.revenue is not None}
     return " ".join(text for method, text in meanings.items() if method in used) + (
-        " Behind is the difference from the leader in points of the LP bound, with a 95% interval."
+        f" Behind is the difference from the leader in points of {bound_of(results)}, with a 95% "
+        "interval."
         " Proved is the policy's guarantee, as a share of that bound."
     )

@@ -70,6 +70,9 @@ def command(
     elasticity: Annotated[
         float | None, Option(help="One that you know, such as -2. [default: estimated]")
     ] = None,
+    memory: Annotated[
+        int, Option(help="Estimate how this many earlier prices move demand, and plan for it.")
+    ] = 0,
 ) -> None:
     """Turn a sales history into an instance for each series. Needs the fit extra.
 
@@ -118,6 +121,7 @@ def command(
                 rivals_by=rivals_by,
                 market_share=market_share,
                 elasticity=elasticity,
+                memory=memory,
             )
             paths = fit.save(out)
         if as_json:
@@ -161,6 +165,7 @@ def _document(fit: "Fit", paths: dict[str, Path]) -> dict[str, Any]:
                 "name": series_fit.name,
                 "instance": str(paths[series_fit.name]),
                 "stock": series_fit.item.stock,
+                "lags": series_fit.item.memory and series_fit.item.memory.lags,
                 "forecast_error": series_fit.instance.forecast_error,
             }
             | {key: getattr(series_fit, key) for key in keys}
@@ -213,6 +218,10 @@ def _print(fit: "Fit", paths: dict[str, Path]) -> None:
             said.setdefault(remark, []).append(series_fit.name)
     for remark, names in said.items():
         terminal.say(f"{', '.join(names)}: {remark}")
+    for series_fit in fit.series:
+        if (memory := series_fit.item.memory) is not None:
+            lags = ", ".join(f"{lag:.2f}" for lag in memory.lags)
+            terminal.say(f"{series_fit.name}: lags {lags}")
     for name, reason in fit.filtered.items():
         terminal.say(f"{name} left out: {reason}")
     shelves = {

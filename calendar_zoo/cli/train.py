@@ -71,6 +71,7 @@ def command(
         from calendar_zoo.benchmarks.seeds import scores_of, train_seeds
         from calendar_zoo.benchmarks.suites import listed_sources
         from calendar_zoo.registry import make_policy
+        from policies.bounds.upper import yardstick_name
 
         (name, hyperparameters), sources = split_options(algorithm), listed_sources(source)
         terminal.suggest_enforcing(load_members(sources)[0], enforce_rules)
@@ -104,7 +105,7 @@ def command(
         if as_json:
             terminal.print_json(_summary(runs))
         else:
-            _print(runs)
+            _print(runs, yardstick_name(load_members(sources)[0]))
         saved = f"{out} and {companion_file(out, '.curve.png')}"
         terminal.say(f"Saved {seeds_folder(out) if seeds else saved}", error=True)
 
@@ -124,14 +125,14 @@ def _summary(runs: list[dict[str, Any]]) -> dict[str, Any]:
     return summary | (members if len(runs) == 1 else {"seeds": runs})
 
 
-def _print(runs: list[dict[str, Any]]) -> None:
+def _print(runs: list[dict[str, Any]], bound: str) -> None:
     from calendar_env.support.plotting import amount
     from calendar_zoo.plans.record import ratio_of
 
     mean = _summary(runs)
     terminal.say(
         f"Mean revenue {amount(mean['revenue'])} (standard error {amount(mean['stderr'])}), "
-        f"{mean['ratio']:.2%} of the LP bound"
+        f"{mean['ratio']:.2%} of the {bound}"
     )
     if len(runs) > 1:
         terminal.say(f"By seed: {'; '.join(amount(run['revenue']) for run in runs)}")
@@ -141,6 +142,6 @@ def _print(runs: list[dict[str, Any]]) -> None:
             shares = [ratio_of(score["revenue"], score[whole]) for score in scores]
             terminal.say(
                 f"On the {len(runs[0][key])} instances {which}: {fmean(shares):.2%} of the "
-                f"{'DP' if whole == 'dp' else 'LP bound'} on average, and "
+                f"{'DP' if whole == 'dp' else bound} on average, and "
                 f"{min(shares):.2%} at worst"
             )

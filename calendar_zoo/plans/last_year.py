@@ -12,6 +12,7 @@ from calendar_env.problem.demand.crowd import CrowdDemand
 from calendar_env.problem.demand.scenarios import ScenarioDemand
 from calendar_env.problem.demand.segments import Segment
 from calendar_env.problem.instance import Instance, Phase
+from calendar_env.problem.memory import factors_along
 from calendar_env.problem.notes import listed
 from calendar_env.problem.rules.book import as_choices, rulebook
 from calendar_env.problem.shops import at_prices
@@ -73,6 +74,7 @@ class _Curves:
         return entries
 
     def means(self, entries: Floats) -> Floats:
+        """By period and item, before memory's factor."""
         if self._leaving is not None:
             entries = share(entries, (self._leaving + entries.sum(axis=2))[..., None])
         return np.einsum("tr,tri->ti", self.rows, entries)
@@ -94,7 +96,7 @@ class _Curves:
                 segment = Segment(means[period, item], (1.0,) * len(prices), 0)
                 phases.append(Phase(1, CrowdDemand((segment,), spread)))
         repriced = dataclasses.replace(
-            instance.items[item], prices=tuple(prices.tolist()), rules=None
+            instance.items[item], prices=tuple(prices.tolist()), rules=None, memory=None
         )
         return Instance((repriced,), tuple(phases)), choices[:, None].tolist()
 
@@ -135,6 +137,17 @@ def _fluid_profit(instance: Instance, means: Floats, prices: Floats) -> float:
     return float((sold * worths).sum() + instance.stock_salvage.sum())
 
 
+def _memory_factors(instance: Instance, prices: Floats, refit: int | None = None) -> Floats:
+    """By period and item, as `prices` are."""
+    columns = []
+    for item, path in zip(instance.items, prices.T, strict=True):
+        moved = None if refit is None else (item.refits or ())[refit].lags
+        fits = item.memory and moved and len(moved) == len(item.memory.lags)
+        lags = np.add(item.memory.lags, moved or 0) if item.memory and fits else None
+        columns.append(factors_along(item, path, lags))
+    return np.column_stack(columns)
+
+
 def _gain_range(
     instance: Instance, curves: _Curves, paths: list[Floats], gain: float
 ) -> tuple[float, float] | None:
@@ -148,15 +161,25 @@ def _gain_range(
     )
     fitted = np.zeros((1, instance.n_items, 4))
     refits = [
-        [dataclasses.astuple(refit) for refit in (item.refits or ())[:count]]
+        [
+            (refit.level, refit.slope, refit.bend, refit.market)
+            for refit in (item.refits or ())[:count]
+        ]
         for item in instance.items
     ]
     gains = []
-    for terms in np.concatenate([fitted, np.swapaxes(refits, 0, 1)]):
+    by_refit = np.concatenate([fitted, np.swapaxes(refits, 0, 1)])
+    for number, terms in zip([None, *range(count)], by_refit, strict=True):
         level, slope, bend, market = terms.T
         factors = np.exp((level + slope * logs + bend * logs**2).clip(-30, 30))
         plan, last = (
-            _fluid_profit(instance, curves.means(entry * factor[:, None]) * np.exp(market), prices)
+            _fluid_profit(
+                instance,
+                curves.means(entry * factor[:, None])
+                * np.exp(market)
+                * _memory_factors(instance, prices, number),
+                prices,
+            )
             for entry, factor, prices in zip(entries, factors, paths, strict=True)
         )
         gains.append(plan / last - 1 if last > 0 else np.nan)
@@ -188,7 +211,8 @@ def last_year(instance: Instance, calendar: Calendar, revenue: float) -> LastYea
     # A flat item counts at the plan's prices on both sides, so that no gain rests on its curve.
     prices = np.where(flat_items(instance) & ~np.isnan(planned), planned, prices)
     margins, entries = prices - [item.cost for item in items], curves.at(prices)
-    means = curves.means(entries)
+    remembered = _memory_factors(instance, prices)
+    means, entries = curves.means(entries) * remembered, entries * remembered[:, None]
     units, profit = means.sum(axis=0), (means * margins).sum(axis=0)
     for number, item in enumerate(items):
         if not item.replenished:

@@ -2,18 +2,20 @@
 
 import contextlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from calendar_env.evaluation.customers import expecting_calendar
 from calendar_env.files.calendars import save_calendar
 from calendar_env.files.item_sheet import with_item_sheet
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.problem.calendars import Calendar, checked_calendar
 from calendar_env.problem.instance import Instance, without_rules
+from calendar_env.problem.memory import has_foresight, remembers
 from calendar_env.problem.notes import Note, NoteKind
 from calendar_env.problem.rules.check import broken_rules
 from calendar_env.support import budgets
@@ -36,6 +38,8 @@ from calendar_zoo.plans.reviews import what_remains
 from calendar_zoo.plans.workbook import save_workbook
 from calendar_zoo.registry import POLICIES, make_policy
 from policies.bounds.under_rules import rules_bound
+from policies.bounds.upper import yardstick_name
+from policies.bounds.with_memory import priced_stock
 from policies.guarantees.premises import bound_caveat
 from policies.lp.solution import solve_lp
 from policies.search.fixed_offer import best_fixed_offer
@@ -46,6 +50,12 @@ STAGES = 6
 
 def bound_notes(instance: Instance) -> list[str]:
     """What a reader should know about the LP bound, if anything."""
+    if remembers(instance):
+        shared = "" if instance.splits else ", which is loose for items that share customers"
+        text = (
+            f"earlier prices move demand, so the LP is no bound; shares are of upper_bound{shared}"
+        )
+        return [Note(text, NoteKind.TECHNICAL)]
     gap = solve_lp(instance).gap
     loose = f"the LP was not solved to the end: its optimum is up to {gap:.2%} below this bound"
     texts = (bound_caveat(instance), loose if gap else None)
@@ -75,9 +85,17 @@ class Plan(PlanRecord):
                 figure.suptitle(
                     f"{printable(self.instance.name, 40)}, {printable(self.policy, 30)}: expected "
                     f"{self.instance.earnings} {amount(self.revenue)}, "
-                    f"{self.ratio:.1%} of the LP bound"
+                    f"{self.ratio:.1%} of the {yardstick_name(self.instance)}"
                 )
                 save_picture(figure, path)
+
+
+def _notes_on_customers(instance: Instance, calendar: Calendar) -> Iterator[str]:
+    if has_foresight(instance):
+        expected = expecting_calendar(instance, calendar)
+        yield f"customers expect this calendar, and their remaining regret is {expected.regret:.2%}"
+        if expected.other_revenue is not None:
+            yield f"in a second equilibrium it would earn {amount(expected.other_revenue)}"
 
 
 def _fixed_prices(instance: Instance) -> Calendar | None:
@@ -152,7 +170,8 @@ def plan(
     report(2, STAGES)
 
     stage("Solving the LP")
-    solution, notes = solve_lp(instance), bound_notes(instance)
+    solution = priced_stock(instance) if remembers(instance) else solve_lp(instance)
+    notes = [*bound_notes(instance), *_notes_on_customers(instance, calendar)]
     if any(len(lottery) > 1 for lottery in getattr(made, "schedule", ())):
         notes.append("this is one draw of a randomized policy; a guarantee is for the average draw")
     report(3, STAGES)
@@ -188,7 +207,7 @@ def plan(
         stderr=ahead.stderr,
         revenue_range=(low, high),
         lp_bound=solution.bound,
-        lp_gap=solution.gap,
+        lp_gap=getattr(solution, "gap", 0.0),
         guarantee=None if keeps_flat else getattr(made, "guarantee", None),
         guarantee_reason="the theorems allow for no prices that are kept"
         if keeps_flat

@@ -33,6 +33,7 @@ class PlanRecord:
     Attributes:
         revenue: This calendar's expected revenue.
         stderr: 0, unless the instance is too large for exact evaluation and it was simulated.
+        lp_bound: Where earlier prices move demand, this holds `upper_bound` instead.
         revenue_range: The 5th and 95th percentiles of a season's revenue, by simulation.
         fixed_price_revenue: That of the best offer that is never changed, if the rules allow one.
         rules_cost: For `optimized`, what it would earn more without the rules.

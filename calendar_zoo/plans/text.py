@@ -14,6 +14,7 @@ from calendar_env.support.arrays import Floats
 from calendar_env.support.plotting import amount
 from calendar_zoo.plans.last_year import untried
 from calendar_zoo.plans.record import PlanRecord, ratio_of
+from policies.bounds.upper import yardstick_name
 
 MOST_RUNS, MOST_BROKEN = 24, 5
 FAR_FROM_REAL = 0.2
@@ -130,6 +131,9 @@ def summary_rows(plan: PlanRecord) -> Iterator[tuple[str, str]]:
         yield "Breaks the rules", "; ".join(shown)
     if plan.rules_bound is not None and not plan.broken_rules:
         yield "Proved", nearness(plan.revenue, plan.rules_bound)
-    yield "Share of the LP bound", f"{plan.ratio:.2%} of {amount(plan.lp_bound)}"
+    yield (
+        f"Share of the {yardstick_name(plan.instance)}",
+        f"{plan.ratio:.2%} of {amount(plan.lp_bound)}",
+    )
     proved = "none" if plan.guarantee is None else f"{plan.guarantee:.1%} of the bound"
     yield "Guarantee", f"{proved} ({plan.guarantee_reason})"

@@ -10,7 +10,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from calendar_env.evaluation.rollouts import as_player, played_schedule
+from calendar_env.evaluation.rollouts import as_player, played_schedule, with_expectations
 from calendar_env.files.loading import Source, Truth, load_truths
 from calendar_env.market.mixed import open_market
 from calendar_env.problem.calendars import Schedule
@@ -131,7 +131,8 @@ class _Recorder:
     def __init__(
         self, instance: Instance, policy: Any, truths: Truths, epsilon: float, env: dict[str, Any]
     ) -> None:
-        self._instance, self._truths, self._epsilon = instance, truths, epsilon
+        self._instance, self._epsilon = instance, epsilon
+        self._truths = with_expectations(instance, policy, truths, env["enforce_rules"])
         self.player, self._schedule = as_player(instance, policy), played_schedule(instance, policy)
         self._actions, self._mode = make_actions(instance, env["actions"]), env["observation"]
         self._guard = guard_for(instance, env["enforce_rules"])

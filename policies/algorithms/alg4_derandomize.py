@@ -145,8 +145,7 @@ class Derandomized(StaticPolicy):
             raise InputError("give only one of samples, epsilon and mode='exact'")
         base = _base_policy(instance, base, layout, delta)
         schedule = checked_schedule(instance, base.schedule)
-        self.guarantee = base.guarantee
-        self.guarantee_reason = base.guarantee_reason
+        self._prove(base.guarantee, base.guarantee_reason)
         periods = instance.periods * sum(len(lottery) for lottery in schedule if len(lottery) > 1)
         simulate = mode == "simulation" or samples is not None or epsilon is not None
         recursion = None if simulate else recursion_for(instance)

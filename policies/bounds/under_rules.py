@@ -13,12 +13,14 @@ import numpy as np
 
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.problem.memory import remembers
 from calendar_env.problem.rules.automata import Automata, automata
 from calendar_env.problem.rules.book import by_choice, choice_numbers
 from calendar_env.support.arrays import Floats
 from calendar_env.support.errors import TooLargeError, real_number
 from policies.bounds.offer_sides import offer_sides
 from policies.bounds.paths import soft_paths
+from policies.bounds.with_memory import priced_stock
 from policies.lp.solution import lp_bound, solve_lp
 
 TIME_LIMIT = 50.0
@@ -168,12 +170,15 @@ def rules_bound(instance: Source, time_limit: float = TIME_LIMIT) -> float:
 
     It is the LP's bound where nothing better can be proved: without rules, or for a large store
     whose customers have rankings or nests. After `time_limit` seconds it gives the bound in hand.
+    Where earlier prices move demand, it is `upper_bound`.
 
     >>> held = load_instance("markdown").with_rules(max_changes=0, always_offered=True)
     >>> rules_bound(held) <= lp_bound(held)
     True
     """
     instance, time_limit = load_instance(instance), real_number("time_limit", time_limit)
+    if remembers(instance):
+        return priced_stock(instance).bound
     bound = lp_bound(instance)
     with contextlib.suppress(TooLargeError):
         if instance.has_rules and instance.worths.max() > 0:

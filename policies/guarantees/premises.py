@@ -24,10 +24,9 @@ class GuaranteedPolicy(StaticPolicy):
 
     def _promise(self, share: float | None, theorem: str, fault: str | None = None) -> None:
         if share is None or fault is not None:
-            self.guarantee, self.guarantee_reason = None, fault or theorem
+            self._prove(None, fault or theorem)
         else:  # the theorems speak of the LP solution in hand, which may be short of the bound
-            self.guarantee = share * (1 - solve_lp(self.instance).gap)
-            self.guarantee_reason = theorem
+            self._prove(share * (1 - solve_lp(self.instance).gap), theorem)
 
 
 def stationary_guarantee(stock: float, periods: int) -> float:

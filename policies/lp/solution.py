@@ -9,6 +9,7 @@ import numpy as np
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.problem.features import PAPERS_SETTING, Supports
 from calendar_env.problem.instance import Instance, per_instance, without_rules
+from calendar_env.problem.memory import remembers
 from calendar_env.problem.offers import Offer
 from calendar_env.support.arrays import Floats, frozen
 from calendar_env.support.errors import NotApplicableError, one_of, real_number, require_extra
@@ -226,8 +227,13 @@ def solve_lp(
         time_limit: Seconds for generating offers and proving the bound.
     """
     one_of("method", method, ["auto", "enumerate", "generate", "smooth"])
+    if remembers(instance := load_instance(instance)):
+        raise NotApplicableError(
+            f"the LP is no bound on {instance.name!r}, where earlier prices move demand; "
+            "use upper_bound, or solve the LP of without_memory(instance)"
+        )
     return _solve(
-        without_rules(load_instance(instance)),
+        without_rules(instance),
         solver,
         method,
         real_number("time_limit", time_limit),

@@ -44,3 +44,9 @@ def best_offer(instance: Instance, phase: int, margins: Floats) -> Offer:
     """The legal offer that earns most in a period of `phase`, given each product's margin."""
     rows = np.asarray(margins, dtype=float)[None]
     return as_offer(best_offers(instance, phase, rows, thorough=True)[0])
+
+
+def myopic_calendar(instance: Instance) -> tuple[Offer, ...]:
+    """Each period's most profitable offer, were stock endless and earlier prices forgotten."""
+    offers = [best_offer(instance, k, instance.worths) for k in range(len(instance.phases))]
+    return tuple(offers[phase] for phase in instance.phase_of)

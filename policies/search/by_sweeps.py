@@ -22,7 +22,7 @@ from policies.algorithms.alg4_derandomize import Derandomized
 from policies.algorithms.alg5_high_to_low import HighToLow
 from policies.algorithms.alg6_half_bid_price import HalfBidPrice
 from policies.guarantees.premises import scaled_stock
-from policies.offers.best import best_offer
+from policies.offers.best import myopic_calendar
 from policies.search import markdowns
 from policies.search.annealing import ranked
 from policies.search.context import SearchContext
@@ -77,9 +77,8 @@ def search_by_sweeps(context: SearchContext) -> list[Calendar]:
         sweeper = Sweeper(ListedExchanges(recursion_for(instance), rng))  # type: ignore[arg-type]
         sweeps = int(effort * min(sweeper.affordable_sweeps(budgets.SWEEP_SEARCH), MOST_SWEEPS))
         return [sweeper.search([context.leader], sweeps, rng)[0][1]]
-    myopic = [best_offer(instance, k, instance.worths) for k in range(len(instance.phases))]
     starts = [policy.calendar for policy in proved_starts(instance)]
-    starts += [linear_values(instance)[0], tuple(myopic[phase] for phase in instance.phase_of)]
+    starts += [linear_values(instance)[0], myopic_calendar(instance)]
     starts.append(
         tuple(max(lottery, key=lottery.__getitem__) for lottery in FollowLP(instance).schedule)
     )

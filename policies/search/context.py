@@ -7,9 +7,11 @@ import numpy as np
 
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.memory import remembers
 from calendar_env.problem.rules.book import Rulebook, as_choices
 from calendar_env.problem.rules.feasibility import keeps
 from policies.lp.solution import solve_lp
+from policies.offers.best import myopic_calendar
 from policies.search.valuer import CalendarValuer
 
 
@@ -45,14 +47,16 @@ class SearchContext:
 
     @property
     def plain(self) -> bool:
-        """The paper's problem: no rules, and a forecast that is taken to be right."""
-        return not self.instance.has_rules and not self.valuer.hedges
+        """The paper's problem: no rules, no memory, and a forecast that is taken to be right."""
+        return not (self.instance.has_rules or self.valuer.hedges or remembers(self.instance))
 
     @property
     def start(self) -> Calendar:
         """Where a local search begins."""
         if self.in_hand is not None:
             return self.in_hand
+        if remembers(self.instance):  # which the LP knows nothing of
+            return myopic_calendar(self.instance)
         lotteries = solve_lp(self.valuer.instance).lotteries
         likeliest = [max(lottery, key=lottery.__getitem__) for lottery in lotteries]
         return tuple(likeliest[phase] for phase in self.instance.phase_of)

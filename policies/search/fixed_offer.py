@@ -9,6 +9,7 @@ import numpy as np
 from calendar_env.evaluation.per_item import totals_by_item
 from calendar_env.problem.calendars import certain
 from calendar_env.problem.instance import Instance, per_instance, without_rules
+from calendar_env.problem.memory import remembers
 from calendar_env.problem.offers import Offer, as_offer
 from calendar_env.problem.rules.book import (
     CHANGES,
@@ -58,7 +59,7 @@ def _candidates(instance: Instance) -> Bools:
     family, demands = instance.family, [phase.demand for phase in instance.phases]
     if instance.is_network and not family.has_at_most(8 * FEW_OFFERS):
         return _for_network(instance)
-    if instance.has_rules:
+    if instance.has_rules or remembers(instance):
         return _within_rules(instance)
     separable = all(demand.separable for demand in demands) and instance.offers.one_price_per_item
     if (instance.splits or separable) and instance.separates and not family.has_at_most(FEW_OFFERS):
@@ -87,7 +88,7 @@ def _within_rules(instance: Instance) -> Bools:
     allowed, shape = ~np.isnan(book.prices), some_choices(instance, book).shape
     for choice in range(allowed.shape[1]):
         allowed[:, choice] &= all_breaks(book, np.full(shape, choice)).max(axis=1) < 0
-    if math.prod(allowed.sum(axis=1).tolist()) <= 32 * FEW_OFFERS:
+    if math.prod(allowed.sum(axis=1).tolist()) <= (4 if remembers(instance) else 32) * FEW_OFFERS:
         every = np.array([*itertools.product(*map(np.flatnonzero, allowed))], np.int64)
         every = every.reshape(-1, instance.n_items).T
         every = every[:, fits_together(book, range(instance.n_items), every)]
@@ -136,7 +137,9 @@ def _ceilings(instance: Instance, offers: Bools) -> Floats:
     """No less than each offer earns, so that most offers need no evaluation."""
     worths = instance.worths.clip(0)
     dearest = np.maximum.reduceat(offers * worths, instance.first_product, axis=1)
-    if instance.separates or instance.substitution == "static":
+    if remembers(instance):
+        uncapped = np.full(dearest.shape, np.inf)
+    elif instance.separates or instance.substitution == "static":
         uncapped = instance.by_item(_season_demand(instance, offers) * worths)
     elif all(phase.demand.substitutable for phase in instance.phases):
         alone = _season_demand(instance, np.eye(instance.n_products, dtype=bool)).sum(axis=1)

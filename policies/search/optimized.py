@@ -2,8 +2,9 @@
 
 from calendar_env.files.loading import Source
 from calendar_env.policy import StaticPolicy
-from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, RULES, Supports
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, PAST_PRICES, RULES, Supports
 from calendar_env.problem.instance import Instance, per_instance, without_rules
+from calendar_env.problem.memory import remembers
 from calendar_env.problem.rules.book import as_calendar, rulebook
 from calendar_env.problem.rules.feasibility import some_choices
 from calendar_env.problem.truths import checked_error
@@ -15,7 +16,7 @@ from policies.search.context import SearchContext
 from policies.search.fewer_changes import with_fewer_changes
 from policies.search.runs.surrogate import is_exact
 from policies.search.searches import Found, run_searches
-from policies.search.valuer import CalendarValuer
+from policies.search.valuer import CalendarValuer, MemoryValuer
 from policies.values.comparing import revenue_measure
 
 
@@ -38,7 +39,7 @@ class Optimized(StaticPolicy):
     ((0,), (1,), (1,))
     """
 
-    supports = Supports("optimized", *PAPERS_SETTING, NETWORKS, RULES)
+    supports = Supports("optimized", *PAPERS_SETTING, NETWORKS, RULES, *PAST_PRICES)
 
     def __init__(
         self,
@@ -56,6 +57,8 @@ class Optimized(StaticPolicy):
         super().__init__(instance, calendar)
         free = without_rules(instance)
         fault = "the theorems take the forecast to be right" if error else None
+        if remembers(instance):
+            fault = "the theorems need demand that does not depend on earlier prices"
         fault = fault or common_fault(free)
         if not fault and not (free.crowded or sweeps_are_affordable(free)):
             fault = "the shop is too large to be compared with the paper's algorithms"
@@ -74,7 +77,8 @@ class Optimized(StaticPolicy):
 @per_instance
 def _best(instance: Instance, effort: float, seed: int, tolerance: float, error: float) -> Found:
     free, book = without_rules(instance), rulebook(instance)
-    context = SearchContext(instance, CalendarValuer(free, error), book, effort, seed)
+    valuer = (MemoryValuer if remembers(free) else CalendarValuer)(free, error)
+    context = SearchContext(instance, valuer, book, effort, seed)
     if error:
         context.in_hand = _best(instance, effort, seed, tolerance, 0.0).calendar
     elif instance.has_rules:

@@ -4,7 +4,7 @@ from calendar_env.problem.calendars import Calendar
 from calendar_env.support.errors import NotApplicableError
 from policies.algorithms.alg1_stationary_draws import FollowLP
 from policies.algorithms.alg4_derandomize import Derandomized
-from policies.offers.best import best_offer
+from policies.offers.best import myopic_calendar
 from policies.search.context import SearchContext
 from policies.search.fixed_offer import best_fixed_offer
 
@@ -16,9 +16,7 @@ def in_hand(context: SearchContext) -> list[Calendar]:
 
 
 def myopic(context: SearchContext) -> list[Calendar]:
-    instance = context.valuer.instance
-    offers = [best_offer(instance, k, instance.worths) for k in range(len(instance.phases))]
-    return [tuple(offers[phase] for phase in instance.phase_of)]
+    return [myopic_calendar(context.valuer.instance)]
 
 
 def shifted(context: SearchContext) -> list[Calendar]:

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from calendar_env.problem.calendars import Calendar
-from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, Supports
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, PAST_PRICES, Supports
+from calendar_env.problem.memory import remembers
 from calendar_env.support.stages import stage
 from policies.search import rivals
 from policies.search.by_sweeps import search_by_sweeps, sweeps_are_affordable
@@ -13,6 +14,7 @@ from policies.search.exhaustive import best_of_all
 from policies.search.networks import search_by_resources
 from policies.search.runs.on_surrogate import search_on_surrogate
 from policies.search.runs.polish import polish
+from policies.search.runs.spliced_paths import spliced_paths
 from policies.search.runs.surrogate import is_exact
 
 
@@ -39,7 +41,8 @@ class Found(NamedTuple):
     search: str
 
 
-OWN_STOCK = Supports("this search", *PAPERS_SETTING)
+OWN_STOCK = Supports("this search", *PAPERS_SETTING, *PAST_PRICES)
+ANYTHING = Supports("this search", *PAPERS_SETTING, NETWORKS, *PAST_PRICES)
 
 
 def _sweeps_apply(context: SearchContext) -> bool:
@@ -61,6 +64,11 @@ def _runs_apply(context: SearchContext) -> bool:
     )
 
 
+def _paths_apply(context: SearchContext) -> bool:
+    instance = context.instance
+    return remembers(instance) and instance.splits and not instance.has_rules
+
+
 def _surrogate_may_mislead(context: SearchContext) -> bool:
     return _runs_apply(context) and not is_exact(context.valuer.instance)
 
@@ -71,16 +79,19 @@ def _runs_fall_short(context: SearchContext) -> bool:
 
 
 SEARCHES = (
-    Search("in hand", rivals.in_hand, quick=True),
+    Search("in hand", rivals.in_hand, supports=ANYTHING, quick=True),
     Search("myopic", rivals.myopic, _stock_is_endless, conclusive=True),
-    Search("every calendar", best_of_all, lambda context: context.one_price, conclusive=True),
+    Search(
+        "every calendar", best_of_all, lambda context: context.one_price, ANYTHING, conclusive=True
+    ),
     Search("resources", search_by_resources, lambda context: context.instance.is_network),
     Search("sweeps", search_by_sweeps, _sweeps_apply),
+    Search("spliced paths", spliced_paths, _paths_apply, OWN_STOCK),
     Search("runs on a surrogate", search_on_surrogate, _runs_apply, OWN_STOCK, quick=True),
-    Search("runs", polish, _surrogate_may_mislead),
+    Search("runs", polish, _surrogate_may_mislead, ANYTHING),
     Search("shifted", rivals.shifted, _runs_fall_short, quick=True),
     Search("lp-sol", rivals.following_the_lp, optional=False),
-    Search("fixed-price", rivals.fixed_prices, optional=False),
+    Search("fixed-price", rivals.fixed_prices, supports=ANYTHING, optional=False),
 )
 
 

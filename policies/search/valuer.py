@@ -1,18 +1,22 @@
 """What calendars earn: under the forecast, or on average over the levels of an error in it."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from calendar_env.evaluation.engine.choosing import recursion_for
+from calendar_env.evaluation.remembered import purchases, totals_with_memory
 from calendar_env.evaluation.rollouts import following, play_out
 from calendar_env.evaluation.sampling import standard_error
-from calendar_env.market.batch import Market
+from calendar_env.market.mixed import open_market
 from calendar_env.problem.calendars import Calendar, Schedule, certain
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.memory import has_foresight
 from calendar_env.problem.offers import Offer
+from calendar_env.problem.poisson import has_poisson_demand
+from calendar_env.problem.rules.book import as_choices, by_choice
 from calendar_env.problem.truths import at_levels, levels_for
 from calendar_env.support.arrays import Floats
 from calendar_env.support.streams import episode_keys, policy_keys
@@ -21,6 +25,8 @@ from policies.values.comparing import PLANNING_SEED, revenue_measure
 
 EXACT_CELLS = 400  # items times periods times levels
 REVIEW_CELLS = 40_000  # the same, times episodes
+# Modelled, for each period of a calendar that is valued with memory.
+STRATEGIC_SECONDS, POISSON_SECONDS, UNROLLED_SECONDS = 6e-6, 1e-4, 1e-3
 
 
 class CalendarValuer:
@@ -68,7 +74,7 @@ class CalendarValuer:
         """Each episode's revenue from `stock`, averaged over the truths, on fixed customers."""
         keys, total = episode_keys(PLANNING_SEED, 0, self.samples), np.zeros(self.samples)
         for truth in self.truths:
-            market = Market(truth, keys)
+            market = open_market(truth, keys)
             market.stock[:] = self.stock
             total += sum(play_out(market, following(truth, schedule).start(policy_keys(keys))))
         return total / len(self.truths)
@@ -111,6 +117,51 @@ class CalendarValuer:
         for period in reversed(range(len(calendar))):
             values = self.back(values, period, calendar[period])
         return self.at_full_stock(values)
+
+
+class MemoryValuer(CalendarValuer):
+    """Where earlier prices move demand, values cannot be carried back a period at a time.
+
+    So what `back` carries is the rest of the calendar, which is valued once it is whole.
+    """
+
+    def __init__(self, instance: Instance, error: float = 0) -> None:
+        super().__init__(instance, error)
+        self._worths = by_choice(instance, instance.worths, 0, 0)
+        self._strategic = lru_cache(maxsize=100_000)(self._among_strategic)
+
+    @property
+    def _is_small(self) -> bool:
+        return True
+
+    def step_seconds(self, offer: Offer) -> float:
+        if has_foresight(self.instance):
+            return len(self.truths) * STRATEGIC_SECONDS * self.instance.n_items
+        closed_form = has_poisson_demand(self.instance)
+        return len(self.truths) * (
+            POISSON_SECONDS if closed_form else UNROLLED_SECONDS * self.instance.n_items
+        )
+
+    def final(self) -> Any:
+        return ()
+
+    def back(self, values: Any, period: int, offer: Offer) -> Any:
+        return (offer, *values)
+
+    def at_full_stock(self, values: Any) -> Floats:
+        return self.quickly(values)
+
+    def quickly(self, calendar: Calendar) -> Floats:
+        if has_foresight(self.instance):
+            paths = map(tuple, as_choices(self.instance, calendar).tolist())
+            return np.array([self._strategic(item, path) for item, path in enumerate(paths)])
+        by_truth = [totals_with_memory(truth, certain(calendar), None) for truth in self.truths]
+        return np.asarray(np.mean([totals.revenues for totals in by_truth], axis=0))
+
+    def _among_strategic(self, item: int, path: tuple[int, ...]) -> float:
+        choices = np.array(path)
+        sales = sum(purchases(truth, item, choices).sales for truth in self.truths)
+        return float(sales @ self._worths[item][choices]) / len(self.truths)
 
 
 class ReviewValuer(CalendarValuer):

@@ -57,7 +57,7 @@ def _flow_down(ladders: Ladders, flows: Floats, before: Floats, after: Floats) -
 
 @vectorized
 def _stock_forward(ladders: Ladders, rates: Floats, worths: Floats, masses: Floats) -> float:
-    """What these rates of demand earn. `masses` gets the chance of each level before each period."""
+    """What these rates of demand earn. `masses` gets each level's chance before each period."""
     mass, spare, revenue = np.zeros(masses.shape[1]), np.zeros(masses.shape[1]), 0.0
     mass[ladders.first_level[1:] - 1] = 1
     slots = len(ladders.slot_resource)

@@ -44,7 +44,7 @@ DEMANDS = {
     "kind", [*list(DEMANDS)[:-1], pytest.param("shares", marks=pytest.mark.slow)]
 )
 def test_a_kernel_plays_the_rule(kind, network, substitution):
-    items, resources = [ce.Item(name, 7, [9, 5], cost=1) for name in "abc"], []
+    items, resources = [ce.Item(name, 3, [9, 5], cost=1) for name in "abc"], []
     if network:
         resources = [ce.Resource("x", 9), ce.Resource("y", 8)]
         items[0] = replace(items[0], stock=None, uses={"x": 1, "y": 2})

@@ -175,6 +175,7 @@ def _hedged(source, error):
 NEEDED = {
     "in hand": _hedged("three_fares", 0.3),
     "every calendar": lambda: (everything.draw(112).instance, {"effort": 0}),
+    "spliced paths": lambda: (ce.load_instance(CASES / "format4/memory/year_patient.json"), {}),
     "resources": lambda: (ce.load_instance("hub_and_spoke:spokes=2:periods=40"), {}),
     "sweeps": lambda: (ce.load_instance("three_fares"), {}),
     "runs on a surrogate": lambda: (ce.load_instance("promotions:items=5:weeks=16"), {}),

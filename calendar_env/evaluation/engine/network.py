@@ -230,7 +230,7 @@ class NetworkStates(ScoringStates):
         return NetworkMenu(offers, phase, columns)
 
     def scores(self, mass: Floats, values: Floats, menu: NetworkMenu) -> Floats:
-        def by_pattern(by_state: Floats) -> Floats:
+        def by_pattern(by_state: Floats) -> Any:
             return np.bincount(self._pattern_of, mass * by_state, len(self._patterns))
 
         scores = np.zeros(len(menu.offers))

@@ -91,7 +91,8 @@ class Demand(Record, ABC):
     | By what law? | `parts` for one item, `capped` and `joint_counts` for all |
     | What is best at these margins? | `best_offers`, `finds_best_offer`, `margin_bound` |
     | Has it a form with quicker methods? | `ratio_form`, `tastes`, `scenario_rows`, `packed` |
-    | What if there were more of it, or other prices? | `scaled`, `repriced` |
+    | What if there were more of it, or other prices? | `scaled`, `scaled_apart`, `repriced` |
+    | What if only some products were ours? | `among` |
     | What do these customers ask for? | `sample` |
 
     Attributes:
@@ -101,6 +102,7 @@ class Demand(Record, ABC):
         one_customer: At most one product is demanded in a period.
         crowded: Many customers come in a period, each for one unit. Any demand is then a `count`,
             and outcomes are too many to list.
+        waits: Customers stay for later periods. Its `segments` then say who they are.
     """
 
     separable: ClassVar[bool] = False
@@ -108,6 +110,7 @@ class Demand(Record, ABC):
     single_units: ClassVar[bool] = False
     one_customer: ClassVar[bool] = False
     crowded: ClassVar[bool] = False
+    waits: ClassVar[bool] = False
 
     @abstractmethod
     def outcomes(self, offer: Bools) -> Outcomes:
@@ -167,6 +170,22 @@ class Demand(Record, ABC):
     def scaled(self, level: float) -> tuple["Demand", bool]:
         """`level` times as much demand, and whether a chance had to stop at 1."""
         return _ScaledDemand(self, level), False
+
+    def scaled_apart(self, offer: Bools, levels: Floats) -> "Demand | None":
+        """A model in which this offer meets each product's demand times its level, or None."""
+        return None
+
+    def among(self, products: Ints, beside: Bools) -> "Demand":
+        """The demand for these products alone, while those flagged in `beside` are on offer too."""
+        return _PartOfDemand(self, products, beside)
+
+    def at_prices(self, prices: Floats, item_of: Ints) -> "Demand":
+        """The model for an instance's products. Only one that is stated by value needs them."""
+        return self
+
+    def without_waiting(self) -> "Demand":
+        """The model in which whoever does not buy at once leaves."""
+        return self
 
     def keeps_items_apart(self, item_of: Ints) -> bool:
         """Whether an item's demand is the same whatever is offered of the other items."""
@@ -276,6 +295,17 @@ class _ScaledDemand(Demand):
     def outcomes(self, offer: Bools) -> Outcomes:
         probabilities, quantities = self._demand.joint(offer)
         return Outcomes(probabilities, quantities * self._level)
+
+
+class _PartOfDemand(Demand):
+    def __init__(self, demand: Demand, products: Ints, beside: Bools) -> None:
+        self._demand, self._products, self._beside = demand, products, beside
+
+    def outcomes(self, offer: Bools) -> Outcomes:
+        whole = self._beside.copy()
+        whole[self._products[offer]] = True
+        probabilities, quantities = self._demand.joint(whole)
+        return Outcomes(probabilities, quantities[:, self._products] * offer)
 
 
 def scaled_chances(

@@ -32,7 +32,7 @@ from calendar_env.problem.demand.best_offers.mixtures import (
 from calendar_env.problem.demand.best_offers.nested import good_nested_offers, nested_bound
 from calendar_env.problem.demand.nests import Nesting, check_nests, nested_choices, picks
 from calendar_env.problem.demand.segments import Segment as Segment
-from calendar_env.problem.demand.segments import altered
+from calendar_env.problem.demand.segments import altered, segment_among
 from calendar_env.problem.demand.tastes import Tastes, demanded_by, purchases, segment_choices
 from calendar_env.problem.offers import OfferFamily
 from calendar_env.support.arrays import Bools, Floats, Ints, sums_by
@@ -168,6 +168,12 @@ class ChoiceDemand(Demand):
         return replace(
             self, segments=tuple(altered(segment, weights=tuple(row)) for segment, row in pairs)
         )
+
+    def _segments_among(self, products: Ints, beside: Bools) -> tuple[Segment, ...]:
+        return tuple(segment_among(segment, products, beside) for segment in self.segments)
+
+    def among(self, products: Ints, beside: Bools) -> Demand:
+        return replace(self, segments=self._segments_among(products, beside))
 
     def keeps_items_apart(self, item_of: Ints) -> bool:
         return all(

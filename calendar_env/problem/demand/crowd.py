@@ -1,6 +1,7 @@
 """A period is a day or a week, and a crowd of customers comes in it."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -9,6 +10,7 @@ from pydantic import BeforeValidator, Field
 from pydantic.dataclasses import dataclass
 
 from calendar_env.problem.demand.base import (
+    Demand,
     Draw,
     Moments,
     Outcomes,
@@ -27,6 +29,7 @@ from calendar_env.problem.demand.counts import (
     poisson_quantile,
 )
 from calendar_env.problem.demand.quantities import sliced
+from calendar_env.problem.demand.segments import Segment
 from calendar_env.problem.offers import OfferFamily
 from calendar_env.support import limits
 from calendar_env.support.arrays import Bools, Floats, Ints, share, sums_by
@@ -131,6 +134,19 @@ class CrowdDemand(ChoiceDemand):
         way = Draw.CROWD if self.own_spread is None else Draw.CROWD_WITH_OWN_SPREAD
         owners = self._owners(np.arange(products)) % len(self._spreads)
         return self._packed_as(way, products, self._spreads[owners])
+
+    def scaled_apart(self, offer: Bools, levels: Floats) -> Demand:
+        means = self.mean(offer[None])[0] * levels
+        segments = (Segment(means[j], ranking=(j,)) for j in np.flatnonzero(means).tolist())
+        return replace(self, segments=tuple(segments))
+
+    def among(self, products: Ints, beside: Bools) -> Demand:
+        spreads = self.own_spread
+        if np.ndim(spreads):
+            spreads = tuple(
+                spreads[item] for item in dict.fromkeys(self._owners(products).tolist())
+            )
+        return replace(self, segments=self._segments_among(products, beside), own_spread=spreads)
 
     def item_rates(self, offers: Bools, item_of: Ints, prices: Floats) -> tuple[Floats, Floats]:
         """For each offer, each item's mean demand and the mean price that it pays."""

@@ -285,6 +285,15 @@ class DistributionDemand(SeparableDemand):
         laws, stopped = zip(*(law.scaled(level) for law in self.distributions), strict=True)
         return DistributionDemand(laws), any(stopped)
 
+    def scaled_apart(self, offer: Bools, levels: Floats) -> Demand:
+        laws = list(self.distributions)
+        for product in np.flatnonzero(offer & (levels != 1)).tolist():
+            laws[product] = laws[product].scaled(float(levels[product]))[0]
+        return DistributionDemand(tuple(laws))
+
+    def among(self, products: Ints, beside: Bools) -> Demand:
+        return DistributionDemand(tuple(self.distributions[j] for j in products.tolist()))
+
     def moments(self, offers: Bools, item_of: Ints, caps: Floats) -> Moments:
         mean, variance = np.zeros((2, len(item_of)))
         for product in np.flatnonzero(offers.any(axis=0)):

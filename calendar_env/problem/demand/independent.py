@@ -58,6 +58,12 @@ class IndependentDemand(SeparableDemand):
         chances, stopped = scaled_chances(self.probabilities, level, rivals=False)
         return IndependentDemand(tuple(chances)), stopped
 
+    def scaled_apart(self, offer: Bools, levels: Floats) -> Demand:
+        return IndependentDemand(tuple(np.minimum(self.means * levels, 1).tolist()))
+
+    def among(self, products: Ints, beside: Bools) -> Demand:
+        return IndependentDemand(tuple(self.means[products].tolist()))
+
     def moments(self, offers: Bools, item_of: Ints, caps: Floats) -> Moments:
         chances = offers * self.means
         return Moments(by_item(chances, item_of), by_item(chances * (1 - chances), item_of))

@@ -8,6 +8,7 @@ from calendar_env.problem.demand.independent import IndependentDemand
 from calendar_env.problem.demand.requests import RequestDemand
 from calendar_env.problem.demand.scenarios import ScenarioDemand
 from calendar_env.problem.demand.table import TableDemand
+from calendar_env.problem.demand.waiting import WaitingDemand
 
 # The value of a phase's `demand` key in an instance file.
 KINDS: dict[str, type[Demand]] = {
@@ -19,4 +20,5 @@ KINDS: dict[str, type[Demand]] = {
     "distributions": DistributionDemand,
     "crowd": CrowdDemand,
     "requests": RequestDemand,
+    "waiting": WaitingDemand,
 }

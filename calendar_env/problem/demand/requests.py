@@ -56,6 +56,9 @@ class RequestDemand(SeparableDemand):
         chances, stopped = scaled_chances(self.probabilities, level, rivals=True)
         return RequestDemand(tuple(chances)), stopped
 
+    def among(self, products: Ints, beside: Bools) -> Demand:
+        return RequestDemand(tuple(self.means[products].tolist()))
+
     def sample(self, offers: Bools, rows: Ints, uniforms: Floats) -> Requests:
         asked = np.searchsorted(self.means.cumsum(), uniforms[:, 0], side="right")
         episodes = np.flatnonzero(asked < len(self.means))

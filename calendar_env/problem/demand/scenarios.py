@@ -88,6 +88,12 @@ class ScenarioDemand(SeparableDemand):
     def scaled(self, level: float) -> tuple[Demand, bool]:
         return ScenarioDemand.of(self._rows.quantities * level, self.probabilities), False
 
+    def scaled_apart(self, offer: Bools, levels: Floats) -> Demand:
+        return ScenarioDemand.of(self._rows.quantities * levels, self.probabilities)
+
+    def among(self, products: Ints, beside: Bools) -> Demand:
+        return ScenarioDemand.of(self._rows.quantities[:, products], self.probabilities)
+
     def sample(self, offers: Bools, rows: Ints, uniforms: Floats) -> Requests:
         edges = self._rows.probabilities.cumsum()[:-1]
         drawn = np.searchsorted(edges, uniforms[:, 0], side="right")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.memory import remembers
 from calendar_env.problem.rules.book import CHANGES, REGULAR, UNLIMITED, Rulebook
 from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats, Ints
@@ -30,6 +31,7 @@ MOVES_PER_CELL = 1200  # for each item and stretch
 # A long search on exact values needs only this share of those moves, and of the heat.
 EXACT_WITH_RULES, EXACT_WITHOUT_RULES = (0.5, 1.0), (0.15, 0.1)
 MANY_CELLS = 300
+MOVES_WITH_MEMORY = 400_000  # cycles of prices make many more local optima
 SETTLED = 2e-5  # a round of `improved_choices` that gains less than this share is the last
 CHECKED_ITEMS = 30  # with more, the linear part of a gain is close enough to go unchecked
 HURRIED_MOVES, HURRIED_STAGES = 12_000, 10
@@ -189,7 +191,9 @@ def annealed_choices(
         )
         # A short search cannot afford to melt its start.
         hot = HOT * np.clip(moves / cells / MOVES_PER_CELL, 0.1, 1) ** 1.5
-        if is_exact(instance) and cells > MANY_CELLS and book.limits[:, CHANGES].any():
+        if remembers(instance):
+            moves = max(moves, effort * min(MOVES_WITH_MEMORY, MOVES_PER_CELL * cells * 10))
+        elif is_exact(instance) and cells > MANY_CELLS and book.limits[:, CHANGES].any():
             move_share, heat_share = EXACT_WITHOUT_RULES if _is_unruled(book) else EXACT_WITH_RULES
             moves, hot = moves * move_share, hot * heat_share
         if not book.limits[:, CHANGES].any():  # an item has few choices, and each counts for much

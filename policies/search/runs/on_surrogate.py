@@ -3,6 +3,7 @@
 import numpy as np
 
 from calendar_env.problem.calendars import Calendar
+from calendar_env.problem.memory import has_foresight
 from calendar_env.problem.rules.book import as_calendar, as_choices
 from calendar_env.support.arrays import Ints
 from policies.search.context import SearchContext
@@ -48,7 +49,9 @@ def surrogate_error(context: SearchContext) -> float:
 def search_on_surrogate(context: SearchContext) -> list[Calendar]:
     if context.surrogate_is_poor is None:
         exact = is_exact(context.valuer.instance)
-        context.surrogate_is_poor = not exact and surrogate_error(context) > TOLERATED_ERROR
+        context.surrogate_is_poor = has_foresight(context.instance) or (
+            not exact and surrogate_error(context) > TOLERATED_ERROR
+        )
     effort = context.effort * (POOR_EFFORT if context.surrogate_is_poor else 1)
     start = as_choices(context.instance, context.start)
     return [as_calendar(context.instance, _annealed(context, start, effort, context.hurried))]

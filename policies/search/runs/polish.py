@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from calendar_env.problem.calendars import Calendar
+from calendar_env.problem.memory import has_foresight, remembers
 from calendar_env.problem.rules.book import as_calendar, as_choices
 from calendar_env.support import budgets
 from calendar_env.support.arrays import Floats, Ints
@@ -15,6 +16,7 @@ from policies.search.runs.surrogate import stretch_starts
 
 NEW_OFFER_SECONDS = 1e-4  # for each of its products
 FEWEST_TRIALS, TRIALS_PER_CELL = 60, 400
+TRIALS_WITH_FORESIGHT = 4000  # for each cell; no surrogate knows of it, so this is the whole search
 HOT, COLD = 0.08, 0.002  # as shares of a stretch's revenue
 
 
@@ -76,10 +78,12 @@ def polish(context: SearchContext) -> list[Calendar]:
     position, items = new_position(book, start, starts, int(rng.integers(2**63))), instance.n_items
     offer = max(as_calendar(instance, position.choices), key=len)
     seconds = instance.periods * (
-        valuer.step_seconds(offer) + NEW_OFFER_SECONDS * (items > 4) * len(offer)
+        valuer.step_seconds(offer)
+        + NEW_OFFER_SECONDS * (items > 4 and not remembers(instance)) * len(offer)
     )
     budget = budgets.RUN_SEARCH * (3 if context.surrogate_is_poor else 1)
-    trials = int(context.effort * min(budget / seconds, TRIALS_PER_CELL * position.choices.size))
+    per_cell = TRIALS_WITH_FORESIGHT if has_foresight(instance) else TRIALS_PER_CELL
+    trials = int(context.effort * min(budget / seconds, per_cell * position.choices.size))
     if trials < FEWEST_TRIALS:
         return []
     walk = _RunWalk(context, position, trials)

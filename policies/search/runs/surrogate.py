@@ -16,6 +16,7 @@ from calendar_env.problem.demand.base import Demand
 from calendar_env.problem.demand.best_offers.listing import Wanted
 from calendar_env.problem.demand.tastes import Tastes
 from calendar_env.problem.instance import Instance, per_instance
+from calendar_env.problem.memory import has_foresight, patient_means, recall, remembers, waits
 from calendar_env.problem.poisson import chance_of_service, has_poisson_demand, poisson_sales
 from calendar_env.problem.rules.book import EVERY, Rulebook, by_choice, choice_numbers
 from calendar_env.support.arrays import Floats, Ints, share
@@ -43,6 +44,9 @@ class Surrogate(NamedTuple):
     counted: bool  # whether demand is a count of customers
     dynamic: bool
     sales_table: Floats  # by item, KNOTS means and MEAN, SOLD or SLOPE; empty unless Poisson
+    following: Ints  # with `factors`, those of `Recall`; empty if earlier prices do not matter
+    factors: Floats
+    waiting: Floats  # `patient_means`, in place of `demand`; empty if nobody waits
 
 
 def stretch_starts(instance: Instance, book: Rulebook, choices: Ints, fine: bool = False) -> Ints:
@@ -50,6 +54,8 @@ def stretch_starts(instance: Instance, book: Rulebook, choices: Ints, fine: bool
 
     With `fine`, stretches are as short as the rules allow wherever anything changes nearby.
     """
+    if remembers(instance):  # demand then differs even between periods at one price
+        return np.arange(instance.periods + 1)
     periods, every = instance.periods, int(np.gcd.reduce(book.limits[:, EVERY].astype(np.int64)))
     width = every * -(-periods // (2 * EVEN_STRETCHES * every))
     if width > every:
@@ -116,6 +122,8 @@ def _by_phase(instance: Instance) -> Surrogate:
     for number, phase in enumerate(instance.phases):
         demand = phase.demand
         tastes = demand.tastes(products)
+        if tastes is not None and tastes.ranked.any() and remembers(instance):
+            tastes = None  # the search among rankings knows nothing of memory
         counted = tastes is not None and (demand.crowded or demand.single_units)
         alone = moments[number] if counted else _moments_alone(instance, demand)
         if tastes := tastes or _as_one_logit(instance, demand, alone[MEAN]):
@@ -156,6 +164,9 @@ def _by_phase(instance: Instance) -> Surrogate:
         counted=all(phase.demand.single_units or phase.demand.crowded for phase in instance.phases),
         dynamic=not instance.separates,
         sales_table=np.zeros((0, KNOTS, 3)),
+        following=recall(instance).following if remembers(instance) else np.zeros((0, 0, 0), int),
+        factors=recall(instance).factors if remembers(instance) else np.zeros((0, 0, 0)),
+        waiting=patient_means(instance) if waits(instance) else np.zeros((0, 0, 0, 0)),
     )
 
 
@@ -171,6 +182,8 @@ def _sales_table(stock: Floats) -> Floats:
 def is_exact(instance: Instance) -> bool:
     """Whether the surrogate gives a calendar's true value, but for the rounding of its table."""
     if not has_poisson_demand(instance) or instance.stock.max() > MOST_TABLED_STOCK:
+        return False
+    if has_foresight(instance):
         return False
     tastes = [phase.demand.tastes(instance.n_products) for phase in instance.phases]
     return all(
@@ -196,5 +209,7 @@ def surrogate_of(
         rankings=unit.rankings[phases],
         stock=stock.copy(),
         levels=np.array(levels, dtype=float),
-        sales_table=_sales_table(stock) if is_exact(instance) else unit.sales_table,
+        sales_table=_sales_table(stock)
+        if is_exact(instance) or waits(instance)
+        else unit.sales_table,
     )

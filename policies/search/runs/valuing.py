@@ -121,7 +121,7 @@ def earned(
     sold = 0.0
     revenue = 0.0
     left = 1.0 * (stock[item] > 0)
-    last = len(path) - 1
+    last, state, remembers = len(path) - 1, 0, len(surrogate.factors) > 0
     for t in range(len(path)):
         choice, following = path[t], path[t + 1] if t < last else 0
         if choice:
@@ -133,10 +133,20 @@ def earned(
                     * weight
                     / (totals[t, s] + weight * (1 - in_stock[item, t]))
                 )
-            mean += demand[item, t, choice, MEAN] + rate
-            variance += demand[item, t, choice, VARIANCE] + rate * (
-                noise[t, LINEAR] + noise[t, SQUARE] * rate
+            own_mean, own_variance = (
+                demand[item, t, choice, MEAN],
+                demand[item, t, choice, VARIANCE],
             )
+            if len(surrogate.waiting):
+                own_mean = surrogate.waiting[t, item, state, choice]
+            elif remembers:
+                factor = surrogate.factors[item, state, choice]
+                rate, own_mean = factor * rate, factor * own_mean
+                own_variance *= factor if counted else factor * factor
+            mean += own_mean + rate
+            variance += own_variance + rate * (noise[t, LINEAR] + noise[t, SQUARE] * rate)
+        if remembers:
+            state = surrogate.following[item, state, choice]
         new_in_stock[t], margins[t] = left if dynamic else 1.0, 0.0
         if choice != following or (dynamic and choice):
             now, slope, left = 0.0, 0.0, 0.0
@@ -152,6 +162,12 @@ def earned(
             margins[t] = slope * (worths[item, choice] - worths[item, following])
     for t in range(last - 1, -1, -1):
         margins[t] += margins[t + 1]
+    state = 0
+    for t in range(
+        len(path) if remembers and segments.shape[1] else 0
+    ):  # per customer who chooses it
+        margins[t] *= surrogate.factors[item, state, path[t]]
+        state = surrogate.following[item, state, path[t]]
     return revenue
 
 
