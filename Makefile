@@ -39,5 +39,5 @@ $(BIN)/pip:
 # Compiling every module would take most of the install, so each is compiled when first imported.
 unexport PYTHONDONTWRITEBYTECODE
 .venv/.everything: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable ".[rl,fit,offline,cluster,docs,dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[rl,fit,offline,compete,cluster,docs,dev]"
 	touch $@ .venv/.core .venv/.docs

@@ -2,6 +2,9 @@
 
 from baselines.dp.no_commitment import no_commitment_value
 from baselines.dp.program import DynamicProgram
+from baselines.games.profiles import Equilibrium
+from baselines.games.responses import BestResponse, best_response
+from baselines.games.solving import equilibrium
 from baselines.heuristics.decomposition import Decomposition
 from baselines.heuristics.margin_rules import GreedyLinearValues, InventoryBalancing
 from baselines.heuristics.resolving import BidPrices, Resolving
@@ -20,9 +23,11 @@ from baselines.static.random_offers import RandomOffers
 from baselines.static.rst17 import LinearValues
 
 __all__ = [
+    "BestResponse",
     "BidPrices",
     "Decomposition",
     "DynamicProgram",
+    "Equilibrium",
     "FixedPrice",
     "GreedyLinearValues",
     "InventoryBalancing",
@@ -37,6 +42,8 @@ __all__ = [
     "Rollout",
     "Thompson",
     "Training",
+    "best_response",
+    "equilibrium",
     "load_agent",
     "make_sb3_env",
     "no_commitment_value",

@@ -1,6 +1,7 @@
 """The problem: instances, demand, the Gymnasium envs and evaluation."""
 
 from calendar_env import scenarios
+from calendar_env.env.competing import parallel_env
 from calendar_env.env.continuous import ContinuousPrices, VectorContinuousPrices
 from calendar_env.env.single import CalendarEnv
 from calendar_env.env.vector import CalendarVectorEnv
@@ -29,6 +30,7 @@ from calendar_env.problem.offers import OfferRules
 from calendar_env.problem.rules.check import BrokenRule
 from calendar_env.problem.rules.keys import Lock, Rules
 from calendar_env.problem.schema import instance_to_dict
+from calendar_env.sellers.seats import seller_instance
 from calendar_env.support.errors import InputError, NotApplicableError, TooLargeError
 
 __all__ = [
@@ -80,8 +82,10 @@ __all__ = [
     "load_instance",
     "load_members",
     "misforecast",
+    "parallel_env",
     "save_calendar",
     "save_instance",
     "scenarios",
+    "seller_instance",
     "without_memory",
 ]

@@ -202,7 +202,7 @@ def _groups(instance: Instance, cells: int | None, ruled: bool) -> list[_Group]:
         ladders = enumerate(~np.isnan(rulebook(instance).prices))
         return [_Group(instance, [k], np.flatnonzero(on)[None], cells, ruled) for k, on in ladders]
     for demand in (phase.demand for phase in instance.phases):
-        if demand.scenario_rows() is not None or getattr(demand, "spread", 0):
+        if demand.scenario_rows() is not None or vars(demand).get("spread"):
             raise NotApplicableError(
                 "dp with memory needs the demands of items that are tied together to be "
                 "independent, and scenarios or a shared spread move them together"

@@ -6,6 +6,8 @@ from typing import Any
 
 from baselines.rl.scoring import Season, Validator
 from baselines.rl.settings import planner_effort
+from calendar_env.evaluation.sampling import simulate
+from calendar_env.problem.played import is_as_stated
 from calendar_env.support.plotting import COLOURS, drawing, printable, save_picture
 from policies.bounds.upper import yardstick_name
 from policies.search.optimized import Optimized
@@ -14,6 +16,8 @@ from policies.values.comparing import revenue_measure
 
 def _best_calendar(season: Season, effort: float) -> float:
     calendar = Optimized(season.instance, effort).calendar
+    if not all(map(is_as_stated, season.played)):
+        return simulate(season.instance, calendar, 2000, 0, None, season.truths).mean
     return fmean(revenue_measure(truth)(calendar) for truth in season.played)
 
 

@@ -13,6 +13,7 @@ from baselines.rl.streams import SEEDS_PER_MEMBER, TEST_SEED
 from calendar_env.evaluation.sampling import Evaluation, simulate
 from calendar_env.files.loading import Truth, load_truths
 from calendar_env.problem.instance import Instance
+from calendar_env.problem.played import is_as_stated
 from calendar_env.problem.truths import Truths, with_rules_of
 from calendar_env.support.arrays import Floats, share
 from policies.bounds.upper import yardstick
@@ -53,7 +54,7 @@ class Season(NamedTuple):
         values = []
         for truth in self.played:
             best = affordable_optimum(with_rules_of(self.instance, truth), enforce_rules)
-            if best is None:
+            if best is None or not is_as_stated(truth):
                 return None
             values.append(best.value)
         return fmean(values)

@@ -15,17 +15,19 @@ from baselines.rl.adapting import AdaptingCustomers
 from baselines.rl.agent import Network, as_policy
 from baselines.rl.agent_files import agent_file, network_bytes, parse_network, save_network
 from baselines.rl.curve import draw_curve
-from baselines.rl.scoring import Score, Validator, final_scores, seasons_of
+from baselines.rl.scoring import Score, Season, Validator, final_scores, seasons_of
 from baselines.rl.settings import describe_help, has_other_teacher, make_record, method_of
 from baselines.rl.streams import CHOICE_SEED, VALIDATION_SEED
-from calendar_env.env.members import truths_expecting
+from calendar_env.env.members import TruthsByMember, seasons_to_play
 from calendar_env.evaluation.sampling import standard_error
 from calendar_env.files.loading import Family, Truth, load_members, load_truths, unseen_members
 from calendar_env.files.text import read_bytes
 from calendar_env.policy import Policy, StaticPolicy
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.memory import has_foresight
+from calendar_env.problem.played import is_as_stated
 from calendar_env.problem.truths import Truths, at_levels, checked_error
+from calendar_env.sellers.contest import sellers_view
 from calendar_env.support.arrays import Floats
 from calendar_env.support.errors import InputError, require_extra
 from calendar_env.support.saving import PathLike
@@ -89,6 +91,8 @@ def make_sb3_env(
     hold: int = 1,
     enforce_rules: bool = False,
     expected: Any = None,
+    seller: str | None = None,
+    rivals: Any = None,
 ) -> Any:
     """A Stable-Baselines3 `VecEnv` over the native vector env, with masks and episode statistics.
 
@@ -98,10 +102,11 @@ def make_sb3_env(
     require_extra("rl", "stable_baselines3")
     from baselines.rl.vec_env import CalendarVecEnv
 
-    if expected is not None:
-        truth = partial(_expecting, truth, expected, enforce_rules)
+    truth = TruthsByMember(
+        seasons_to_play(instance, truth, enforce_rules, expected, seller, rivals)
+    )
     return CalendarVecEnv(
-        instance,
+        truth.members,
         num_envs,
         actions,
         observation,
@@ -110,10 +115,6 @@ def make_sb3_env(
         hold,
         enforce_rules=enforce_rules,
     )
-
-
-def _expecting(truth: Truth, expected: Any, enforce_rules: bool, member: Instance) -> Truths | None:
-    return truths_expecting(member, truth, expected, enforce_rules) or None
 
 
 def companion_file(out: PathLike, ending: str) -> Path:
@@ -143,6 +144,8 @@ def train(
     enforce_rules: bool = False,
     unseen: Family | None = None,
     reuse: bool = False,
+    seller: str | None = None,
+    rivals: Any = None,
 ) -> Training:
     """Train "ppo", "maskable-ppo", "a2c", "dqn" or "sac". The same seed trains the same agent.
 
@@ -163,6 +166,7 @@ def train(
         enforce_rules: Train behind the env's guard. The agent then always keeps the rules.
         unseen: Instances to score on apart. A scenario with ranges draws ten of its own.
         reuse: If `out` already holds the agent of this very run, return that.
+        seller: With `rivals`, as in `CalendarEnv`. The agent is then for that seller's items.
     """
     require_extra("rl", "stable_baselines3", "sb3_contrib")
     from baselines.rl.checkpoints import load_checkpoint
@@ -173,11 +177,18 @@ def train(
     tools = Tools(*(chosen.pop(key, value) for key, value in given._asdict().items()))
     truth = _truth(members, truth, forecast_error)
     seasons = seasons_of(members, truth)
-    strategic = any(has_foresight(truth) for season in seasons for truth in season.played)
-    customers = AdaptingCustomers(seasons) if strategic else None
-    if strategic:  # a calendar's mean demand is not known among customers who expect the agent
-        chosen["baseline"] = "none"
     held_out = seasons_of(unseen_members(instance, members, unseen), truth)
+    if seller is not None or rivals is not None:
+        seasons, held_out = (
+            _as_seller(some, seller, rivals, enforce_rules) for some in (seasons, held_out)
+        )
+        members, truth = tuple(season.instance for season in seasons), TruthsByMember([*seasons])
+    played = [truth for season in seasons for truth in season.played]
+    customers = AdaptingCustomers(seasons) if any(map(has_foresight, played)) else None
+    if customers or not all(
+        map(is_as_stated, played)
+    ):  # a calendar's mean demand is then not known
+        chosen["baseline"] = "none"
     teachers = [] if start_from is None else [_teacher(member, start_from) for member in members]
     if observation is STOCK_OR_FORECAST:
         observation = "stock" if len(members) == 1 else "forecast"
@@ -333,6 +344,12 @@ def _same_run(path: Path, record: dict[str, Any]) -> Network:
                 f"is from a run with another {changed[0]}; delete it, or save elsewhere"
             )
     return network
+
+
+def _as_seller(
+    seasons: list[Season], seller: Any, rivals: Any, enforce_rules: bool
+) -> list[Season]:
+    return [Season(*sellers_view(*season, seller, rivals, enforce_rules)) for season in seasons]
 
 
 def _at_error(error: float, instance: Instance) -> Truths:

@@ -12,6 +12,7 @@ from calendar_env.problem.memory import has_foresight
 from calendar_env.problem.played import setting_of
 from calendar_env.problem.rules.guard import Guard, guard_for
 from calendar_env.problem.truths import Truths
+from calendar_env.sellers.contest import sellers_view
 from calendar_env.spaces.actions import Actions, make_actions
 from calendar_env.support.arrays import Bools, Floats
 from calendar_env.support.errors import InputError
@@ -32,7 +33,7 @@ class Member(NamedTuple):
         return self.actions.masks(self.instance.can_sell(shown))
 
 
-def truths_expecting(
+def _truths_expecting(
     instance: Instance, truth: Truth, expected: Any, enforce_rules: bool
 ) -> Truths:
     truths = load_truths(instance, truth)
@@ -44,18 +45,35 @@ def truths_expecting(
     return truths
 
 
+def seasons_to_play(
+    family: Family,
+    truth: Truth,
+    enforce_rules: bool,
+    expected: Any,
+    seller: str | None,
+    rivals: Any,
+) -> list[tuple[Instance, Truths]]:
+    """Each member, or the seller's part of it, with the truths that it is played in."""
+    truth, members = list(truth) if isinstance(truth, Iterator) else truth, load_members(family)
+    if seller is not None:
+        return [
+            sellers_view(m, load_truths(m, truth), seller, rivals, enforce_rules) for m in members
+        ]
+    if rivals is not None:
+        raise InputError("rivals: goes with seller, which names the one that you play")
+    return [
+        (member, _truths_expecting(member, truth, expected, enforce_rules)) for member in members
+    ]
+
+
 def prepared(
-    family: Family, truth: Truth, actions: str, hold: int, enforce: Any, expected: Any = None
+    seasons: list[tuple[Instance, Truths]], actions: str, hold: int, enforce: Any
 ) -> list[Member]:
-    truth = list(truth) if isinstance(truth, Iterator) else truth
     members = [
         Member(
-            instance,
-            truths_expecting(instance, truth, expected, enforce),
-            make_actions(instance, actions),
-            guard_for(instance, enforce, hold),
+            instance, truths, make_actions(instance, actions), guard_for(instance, enforce, hold)
         )
-        for instance in load_members(family)
+        for instance, truths in seasons
     ]
     widths = [member.guard.width if member.guard else 0 for member in members]
     for index, width in enumerate(widths):
@@ -66,3 +84,16 @@ def prepared(
                 f"to an observation, and those of {members[0].instance.name} add {widths[0]}"
             )
     return members
+
+
+class TruthsByMember:
+    """The seasons of `seasons_to_play`, as a family and a `truth` for it."""
+
+    def __init__(self, seasons: list[tuple[Instance, Truths]]) -> None:
+        self.members, self._truths = (
+            [member for member, _ in seasons],
+            [truths for _, truths in seasons],
+        )
+
+    def __call__(self, member: Instance) -> Truths | None:
+        return self._truths[self.members.index(member)] or None

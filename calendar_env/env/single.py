@@ -10,7 +10,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from calendar_env.env.members import prepared
+from calendar_env.env.members import prepared, seasons_to_play
 from calendar_env.env.rendering import Moment, as_picture, as_text
 from calendar_env.files.loading import Family, Truth
 from calendar_env.market.batch import Market
@@ -130,6 +130,9 @@ class CalendarEnv(Reproducible, gym.Env[Observations, Any]):
       `info["overruled"]` counts the items that were changed, masks show the open choices, and the
       observation gains each item's past, just before the time.
     - `masks`: put `action_masks()` in `info["action_mask"]`, as 0s and 1s.
+    - `seller`: where sellers compete, the one that you play. Spaces, rewards and `info` are then
+      those of its own items. Without it you play them all, as a cartel.
+    - `rivals`: a policy, a calendar, "match" or "undercut" for each other seller, by name.
     - `expected`: the calendar or policy that strategic customers expect. It is needed only for
     them.
     """
@@ -147,9 +150,12 @@ class CalendarEnv(Reproducible, gym.Env[Observations, Any]):
         enforce_rules: bool = False,
         masks: bool = False,
         expected: Any = None,
+        seller: str | None = None,
+        rivals: Any = None,
     ) -> None:
         self.hold, self.enforce_rules = whole_number("hold", hold, 1), enforce_rules
-        self._members = prepared(instance, truth, actions, self.hold, enforce_rules, expected)
+        seasons = seasons_to_play(instance, truth, enforce_rules, expected, seller, rivals)
+        self._members = prepared(seasons, actions, self.hold, enforce_rules)
         self.members = tuple(member.instance for member in self._members)
         self._become(0)
         self.action_space, self._masks_in_info = self.actions.space, masks

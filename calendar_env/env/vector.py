@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from calendar_env.env.members import Member, prepared
+from calendar_env.env.members import Member, prepared, seasons_to_play
 from calendar_env.env.single import (
     DEFAULT_INSTANCE,
     EpisodeOverError,
@@ -62,6 +62,8 @@ class CalendarVectorEnv(Reproducible, VectorEnv[Any, Any, Any]):
         enforce_rules: bool = False,
         masks: bool = False,
         expected: Any = None,
+        seller: str | None = None,
+        rivals: Any = None,
     ) -> None:
         if render_mode is not None:
             raise InputError("render_mode: only the single env renders")
@@ -69,7 +71,8 @@ class CalendarVectorEnv(Reproducible, VectorEnv[Any, Any, Any]):
         one_of("autoreset_mode", mode, AUTORESET_MODES)
         self.metadata = self.metadata | {"autoreset_mode": AUTORESET_MODES[mode]}
         self.hold, self.enforce_rules = whole_number("hold", hold, 1), enforce_rules
-        self._members = prepared(instance, truth, actions, self.hold, enforce_rules, expected)
+        seasons = seasons_to_play(instance, truth, enforce_rules, expected, seller, rivals)
+        self._members = prepared(seasons, actions, self.hold, enforce_rules)
         self.members, first = tuple(member.instance for member in self._members), self._members[0]
         self.instance, self.actions = first.instance, first.actions
         most = MOST_CELLS // self.instance.n_products

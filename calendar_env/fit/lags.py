@@ -61,7 +61,7 @@ def _own_estimate(history: History, others: pd.DataFrame, timeline: Timeline, co
     slopes = logs @ ratios / (logs @ logs + 1e-12)
     prior = np.eye(count) / PRIOR_DEVIATION**2
     if freedom < 4:
-        return Lags(np.zeros(count), np.linalg.inv(prior), slopes)
+        return Lags(np.zeros(count), np.eye(count) * PRIOR_DEVIATION**2, slopes)
     left = targets - controls[used] @ np.linalg.lstsq(controls[used], targets, rcond=None)[0]
     sales, moves = left[:, 0], left[:, 1:]
     misses = sales - moves @ np.linalg.lstsq(moves, sales, rcond=1e-6)[0]

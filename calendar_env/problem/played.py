@@ -27,3 +27,8 @@ def played_in(instance: Instance, setting: Any) -> PlayedInstance:
 
 def setting_of(instance: Instance) -> Any:
     return getattr(instance, "setting", None)
+
+
+def is_as_stated(instance: Instance) -> bool:
+    """Whether its own demand tells all, so that exact methods apply to it."""
+    return bool(getattr(setting_of(instance), "is_stated", True))

@@ -28,7 +28,7 @@ class Uses(NamedTuple):
         return np.where(self.whole, np.floor(room + ROUNDING), room)
 
 
-def _is_whole(demand: Demand, family: OfferFamily) -> bool:
+def is_whole(demand: Demand, family: OfferFamily) -> bool:
     if demand.single_units or demand.whole_unit_peaks(family) is not None:
         return True
     if (rows := demand.scenario_rows()) is not None:
@@ -50,5 +50,5 @@ def uses_of(
     matrix = np.zeros((len(items), len(stocked)) if shares.any() else (0, 0))
     if shares.any():
         matrix[np.repeat(np.arange(len(items)), np.diff(first)), resources] = amounts
-    whole = shares.any() and all(_is_whole(phase.demand, family) for phase in phases)
+    whole = shares.any() and all(is_whole(phase.demand, family) for phase in phases)
     return Uses(first, resources, amounts, shares & whole, matrix)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.scaling import scaled
+from calendar_env.scenarios.competing import duopoly, high_street
 from calendar_env.scenarios.examples import WORKED_EXAMPLES, parallel_flights, three_fares
 from calendar_env.scenarios.generators import (
     clearance,
@@ -24,14 +25,12 @@ from calendar_env.support.options import check_options, split_options
 
 BUILDERS: dict[str, Callable[..., Instance]] = {
     builder.__name__: builder
-    for builder in [*WORKED_EXAMPLES, three_fares, parallel_flights, synthetic, store]
-} | {
-    builder.__name__: builder
-    for builder in (markdown, markdown_season, clearance, promotions, random_instance)
-}
-BUILDERS |= {builder.__name__: builder for builder in (hub_and_spoke, hotel, three_legs)}
-BUILDERS |= {
-    builder.__name__: builder for builder in (pantry, pantry_aisle, patient_coats, strategic_coats)
+    for builder in [
+        *(*WORKED_EXAMPLES, three_fares, parallel_flights, synthetic, store),
+        *(markdown, markdown_season, clearance, promotions, random_instance),
+        *(hub_and_spoke, hotel, three_legs),
+        *(pantry, pantry_aisle, patient_coats, strategic_coats, duopoly, high_street),
+    ]
 }
 
 _NUMBER = r"-(\d+(?:\.\d+)?)"

@@ -53,7 +53,7 @@ class Optimized(StaticPolicy):
         effort, seed = real_number("effort", effort, 0, 1e6), whole_number("seed", seed)
         tolerance = real_number("tolerance", tolerance, 0, 1)
         error = checked_error(instance, error)
-        calendar, self.search = _best(instance, effort, seed, tolerance, error)
+        calendar, self.search, _ = best_calendar(instance, effort, seed, tolerance, error)
         super().__init__(instance, calendar)
         free = without_rules(instance)
         fault = "the theorems take the forecast to be right" if error else None
@@ -75,12 +75,18 @@ class Optimized(StaticPolicy):
 
 
 @per_instance
-def _best(instance: Instance, effort: float, seed: int, tolerance: float, error: float) -> Found:
+def best_calendar(
+    instance: Instance,
+    effort: float = 1.0,
+    seed: int = 0,
+    tolerance: float = 1e-9,
+    error: float = 0.0,
+) -> Found:
     free, book = without_rules(instance), rulebook(instance)
     valuer = (MemoryValuer if remembers(free) else CalendarValuer)(free, error)
     context = SearchContext(instance, valuer, book, effort, seed)
     if error:
-        context.in_hand = _best(instance, effort, seed, tolerance, 0.0).calendar
+        context.in_hand = best_calendar(instance, effort, seed, tolerance, 0.0).calendar
     elif instance.has_rules:
         context.in_hand = as_calendar(instance, some_choices(instance, book))
     winner = run_searches(context)
@@ -88,6 +94,6 @@ def _best(instance: Instance, effort: float, seed: int, tolerance: float, error:
     settled = winner.search == "runs on a surrogate" and is_exact(free) and tolerance <= 1e-9
     if settled or not context.one_price:
         return winner
-    return Found(
-        with_fewer_changes(context.valuer, book, winner.calendar, tolerance), winner.search
+    return winner._replace(
+        calendar=with_fewer_changes(context.valuer, book, winner.calendar, tolerance)
     )

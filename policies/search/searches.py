@@ -39,6 +39,7 @@ class Search(NamedTuple):
 class Found(NamedTuple):
     calendar: Calendar
     search: str
+    is_best: bool = False  # whether no calendar can earn more
 
 
 OWN_STOCK = Supports("this search", *PAPERS_SETTING, *PAST_PRICES)
@@ -108,4 +109,4 @@ def run_searches(context: SearchContext) -> Found:
             context.proposals.setdefault(calendar, search.name)
             settled |= search.conclusive
     winner = context.leader
-    return Found(winner, context.proposals[winner])
+    return Found(winner, context.proposals[winner], settled)

@@ -250,7 +250,10 @@ def test_a_second_equilibrium_is_reported():
         (lambda d: d["items"][0].update(prices=[6, 0]), "above 0"),
         (lambda d: d.update(substitution="dynamic"), "dynamic substitution"),
         (lambda d: d.update(offers={"one_price_per_item": False}), "one_price_per_item"),
-        (lambda d: d["phases"][0].update(demand="shares", segments=[]), "another kind"),
+        (
+            lambda d: d.update(phases=[{"periods": 3, "demand": "shares", "segments": []}]),
+            "another kind",
+        ),
         (lambda d: d["items"][0]["memory"].update(lag=[1]), "did you mean 'lags'"),
     ],
 )

@@ -1,0 +1,1 @@
+"""Competing sellers: best responses, and equilibria in calendars and in dynamic prices."""
