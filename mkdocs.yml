@@ -79,6 +79,7 @@ nav:
       - reference/training.md
       - reference/benchmarks.md
       - reference/planning.md
+      - reference/sellers.md
   - Look up:
       - glossary.md
       - sources.md

@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from calendar_zoo.benchmarks.results import Results, load_results
     from calendar_zoo.benchmarks.running import benchmark
     from calendar_zoo.benchmarks.seeds import Seeds, train_seeds
+    from calendar_zoo.competition.results import Competition
+    from calendar_zoo.competition.tournament import compete
     from calendar_zoo.plans.planning import Plan, plan
     from calendar_zoo.registry import make_policy, policy_names
     from calendar_zoo.studies.datasets import Transitions, collect
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from calendar_zoo.teaching.sweeps import StockSweep, stock_sweep
 
 __all__ = [
+    "Competition",
     "Plan",
     "PolicyMaps",
     "Results",
@@ -22,6 +25,7 @@ __all__ = [
     "Transitions",
     "benchmark",
     "collect",
+    "compete",
     "load_results",
     "make_policy",
     "plan",
@@ -33,6 +37,8 @@ __all__ = [
 
 # Imported on first use, so that `calendar-env --help` loads no numerical library.
 _HOMES = {
+    "Competition": "competition.results",
+    "compete": "competition.tournament",
     "PolicyMaps": "studies.policy_maps",
     "Transitions": "studies.datasets",
     "collect": "studies.datasets",

@@ -16,7 +16,7 @@ import pandas as pd
 from pages import ROOT, parser_for, publish
 from scipy import stats
 from speed_release import release
-from speed_rules import networks, rules
+from speed_rules import memory_and_sellers, networks, rules
 from timing import CASES, COMMAND, Row, in_turns, python, ratio_row, row, stepping, timed
 
 import baselines
@@ -24,6 +24,7 @@ from calendar_env import (
     DistributionDemand,
     Instance,
     Item,
+    Memory,
     Nest,
     Phase,
     evaluate,
@@ -31,6 +32,7 @@ from calendar_env import (
     misforecast,
     save_instance,
     scenarios,
+    without_memory,
 )
 from calendar_env.fit import fit_sales
 from calendar_zoo import make_policy
@@ -46,6 +48,11 @@ STORES = {"small": "store", "large": "store:items=100:prices=5:customers=100"}
 def with_demand(instance: Instance, change: Callable[[Any], Any]) -> Instance:
     phases = tuple(Phase(phase.periods, change(phase.demand)) for phase in instance.phases)
     return replace(instance, phases=phases)
+
+
+def with_memory(instance: Instance) -> Instance:
+    items = tuple(replace(item, memory=Memory((1.0, 0.5))) for item in instance.items)
+    return replace(instance, items=items)
 
 
 def in_nests(demand: Any) -> Any:
@@ -69,6 +76,10 @@ def kinds_of_demand() -> Iterator[tuple[str, Instance]]:
     yield "`crowd`, with nests", with_demand(crowd, in_nests)
     yield "`crowd`, with `own_spread`", with_demand(crowd, partial(replace, own_spread=0.3))
     yield "`customer`, with nests", with_demand(scenarios.store(), in_nests)
+    yield "`crowd`, with price memory", with_memory(crowd)
+    yield "`distributions`, one item", without_memory("pantry")
+    yield "The same, with price memory", load_instance("pantry")
+    yield "`waiting`, one item", load_instance("patient_coats")
     for network in ("hub_and_spoke", "hotel", "three_legs"):
         yield f"The network `{network}`", load_instance(network)
     items = [Item(f"item {k}", 900, (10, 8, 6)) for k in range(20)]
@@ -269,6 +280,7 @@ PARTS: dict[str, Callable[[], Iterator[Row]]] = {
         memory,
         rules,
         networks,
+        memory_and_sellers,
     )
 }
 HEADERS = {

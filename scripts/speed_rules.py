@@ -6,6 +6,8 @@ from collections.abc import Iterator
 import gymnasium as gym
 from timing import CASES, COMMAND, Row, in_turns, python, ratio_row, stepping
 
+from calendar_env import parallel_env, seller_instance
+
 BOUND = """
 import sys, time, calendar_env, policies
 policies.rules_bound("clearance:items=3:weeks=4", 1)  # loads what is compiled
@@ -42,3 +44,39 @@ def networks() -> Iterator[Row]:
     share = json.loads(run.output)["ratio"]
     summary = f"{run.seconds:.0f} s, {run.gigabytes:.2f} GB; {share:.1%} of the LP bound"
     yield "`plan`, a hotel of 28 nights and 200 rooms", summary
+
+
+def _seconds(code: str, warm_up: str) -> str:
+    """In a process in which `warm_up` has loaded what is compiled."""
+    timed = f"started = time.perf_counter()\n{code}\nprint(time.perf_counter() - started)"
+    run = python("-c", f"import time, baselines, policies\n{warm_up}\n{timed}")
+    return f"{float(run.output):.1f} s"
+
+
+def memory_and_sellers() -> Iterator[Row]:
+    warm_up = "policies.Optimized('pantry_aisle:items=2:weeks=8', effort=0.01)"
+    for name in ("pantry", "patient_coats:weeks=52:stock=500", "strategic_coats", "pantry_aisle"):
+        yield f"`optimized` on `{name}`", _seconds(f"policies.Optimized({name!r})", warm_up)
+    for sellers in (2, 5):
+        name = f"high_street:sellers={sellers}"
+        yield f"`equilibrium` of `{name}`", _seconds(f"baselines.equilibrium({name!r})", warm_up)
+    name = "duopoly:stock=200:weeks=52:customers=15"
+    yield (
+        f"The Markov-perfect one of `{name}`",
+        _seconds(f"baselines.equilibrium({name!r}, True)", ""),
+    )
+    env, actions = parallel_env("duopoly"), {"A": 2, "B": 3}
+
+    def play() -> None:
+        for _ in range(2000):
+            if not env.agents:
+                env.reset()
+            env.step(actions)
+
+    alone = stepping(
+        gym.make("CalendarEnv-v0", instance=seller_instance("duopoly", "A")).unwrapped, 2000
+    )
+    both, one = in_turns(9, play, alone)
+    yield ratio_row(
+        "A parallel step of `duopoly`, against one seller's", both / one, f"{both * 500:.1f} µs"
+    )

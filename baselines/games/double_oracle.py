@@ -111,7 +111,8 @@ def double_oracle(instance: Instance, visited: list[Calendar]) -> Equilibrium:
         ]
         bests = [side.best_against(other, mix) for side, other, mix in against]
         earned = [
-            side.revenue(best, *rest) for (side, *rest), best in zip(against, bests, strict=True)
+            side.revenue(best, other, mix)
+            for (side, other, mix), best in zip(against, bests, strict=True)
         ]
         if (exploitability := largest_gain(revenues, earned)) <= (NEVER if exact else 1e-4):
             break

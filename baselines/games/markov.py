@@ -9,6 +9,7 @@ one, two sellers mix, and more take the profile with the least regret.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ TIE = 1e-10  # of the largest payoff
 class MarkovStrategy(Strategy):
     """`chances` are by period, state and offer."""
 
-    def __init__(self, sizes: tuple[int, ...], offers: Bools, chances: Floats) -> None:
+    def __init__(self, sizes: tuple[int, ...], offers: Bools, chances: Any) -> None:
         self._sizes, self._offers, self.chances = sizes, offers, chances
 
     def start(self, keys: Keys) -> Decide:
@@ -54,9 +55,10 @@ class _Stage:
     """
 
     def __init__(self, payoffs: Floats, legal: list[Bools]) -> None:
-        """`payoffs` are by seller, each seller's offer, and state. `legal` are by offer and state."""
+        """`payoffs` go by seller, each seller's offer and state; `legal` by offer and state."""
         sellers, shape, states = len(legal), payoffs.shape[1:-1], np.arange(payoffs.shape[-1])
-        regret, possible = np.zeros(payoffs.shape[1:]), np.ones(payoffs.shape[1:], dtype=bool)
+        regret: Floats = np.zeros(payoffs.shape[1:])
+        possible: Bools = np.ones(payoffs.shape[1:], dtype=bool)
         for seller, is_legal in enumerate(legal):
             its_legal = np.expand_dims(is_legal, [k for k in range(sellers) if k != seller])
             best = np.where(its_legal, payoffs[seller], -np.inf).max(axis=seller, keepdims=True)
@@ -115,13 +117,13 @@ def markov_perfect(instance: Instance) -> Equilibrium:
     stages = f"of the {states * instance.periods:,} stage games"
     if several:
         notes.append(
-            f"{several:,.0f} {stages} have several equilibria, and that with the greatest total was taken"
+            f"{several:,.0f} {stages} had several equilibria; the greatest total was taken"
         )
     if impure:
         way = (
             "the sellers mix" if len(names) == 2 else "the profile with the least regret was taken"
         )
-        notes.append(f"{impure:,.0f} {stages} have no pure equilibrium, and there {way}")
+        notes.append(f"{impure:,.0f} {stages} had no pure equilibrium, and there {way}")
     policies = {
         name: MarkovStrategy(game.sizes, offers, table)
         for name, offers, table in zip(names, game.offers, chances, strict=True)

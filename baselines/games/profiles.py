@@ -45,7 +45,7 @@ class Equilibrium:
 def largest_gain(revenues: Iterable[float], alternatives: Iterable[float]) -> float:
     """As a share of the seller's revenue, or of the alternative if it earns nothing."""
     pairs = zip(revenues, alternatives, strict=True)
-    return max(max(other - now, 0) / (abs(now) or abs(other) or 1) for now, other in pairs)
+    return float(max(max(other - now, 0) / (abs(now) or abs(other) or 1) for now, other in pairs))
 
 
 def mixed_equilibrium(payoffs: Floats) -> tuple[list[Floats], float]:

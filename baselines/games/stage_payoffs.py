@@ -47,7 +47,8 @@ def _checked_sizes(instance: Instance) -> tuple[int, ...]:
     profiles = math.prod(len(item.prices) + 1 for item in instance.items)
     if profiles > MOST_PROFILES:
         raise TooLargeError(
-            f"the Markov-perfect equilibrium has {profiles:.3g} profiles of offers here, and the limit is {MOST_PROFILES:,}"
+            f"the Markov-perfect equilibrium has {profiles:.3g} profiles of offers here, and the "
+            f"limit is {MOST_PROFILES:,}"
         )
     ample = _never_run_out(instance)
     whole = all(
@@ -64,8 +65,9 @@ def _checked_sizes(instance: Instance) -> tuple[int, ...]:
     payoffs = math.prod(sizes) * profiles
     if payoffs > MOST_IN_A_PERIOD or payoffs * instance.periods > MOST_PAYOFFS:
         raise TooLargeError(
-            f"the Markov-perfect equilibrium has {payoffs:.3g} joint stocks times profiles of offers "
-            f"here; the limits are {MOST_IN_A_PERIOD:.0g} in a period and {MOST_PAYOFFS:.0g} in the season"
+            f"the Markov-perfect equilibrium has {payoffs:.3g} joint stocks times profiles of "
+            f"offers here; the limits are {MOST_IN_A_PERIOD:.0g} in a period and "
+            f"{MOST_PAYOFFS:.0g} in the season"
         )
     return sizes
 

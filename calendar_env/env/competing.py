@@ -16,7 +16,7 @@ def parallel_env(
     enforce_rules: bool = False,
     render_mode: str | None = None,
 ) -> Any:
-    """A PettingZoo `ParallelEnv` whose agents are the instance's sellers. It needs the `compete` extra.
+    """A PettingZoo `ParallelEnv` whose agents are the sellers. It needs the `compete` extra.
 
     A seller acts as in a `CalendarEnv` of its own items, and is rewarded with their revenue. It
     sees its shares of stock, any prices that its customers remember, a flag for each product in

@@ -1,4 +1,4 @@
-"""Competing sellers as a PettingZoo env. It is imported only when asked for, as it needs an extra."""
+"""Competing sellers as a PettingZoo env. It needs an extra, so it is imported only when used."""
 
 from typing import Any
 
@@ -48,7 +48,7 @@ class _Seller:
 
 
 class SellersEnv(ParallelEnv):
-    """See `parallel_env`. It plays a `CalendarEnv` of the whole market, and shares out the revenue."""
+    """See `parallel_env`. It plays the whole market's `CalendarEnv`, and shares out the revenue."""
 
     metadata = {"name": "calendar_sellers_v0", "render_modes": CalendarEnv.metadata["render_modes"]}  # noqa: RUF012
 

@@ -11,7 +11,7 @@ from calendar_env.scenarios.generators import store
 from calendar_env.support.errors import real_number, whole_number
 
 
-def duopoly(stock: int = 60, weeks: int = 12, customers: float = 20) -> Instance:
+def duopoly(stock: int = 100, weeks: int = 12, customers: float = 20) -> Instance:
     """Two sellers of winter coats, with the same stock and prices, and shoppers who compare."""
     prices = [120, 100, 85, 70, 55]
     weights = [round(math.exp((90 - price) / 20), 4) for price in prices]

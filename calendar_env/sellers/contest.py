@@ -1,7 +1,9 @@
 """A batch of episodes in which every seller decides for itself, and one seller's view of it."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from calendar_env.market.batch import Market, Period
 from calendar_env.market.dynamics import SALES, Observations
 from calendar_env.market.mixed import open_market
+from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance, per_instance
 from calendar_env.problem.offers import as_offer
 from calendar_env.problem.played import played_in
@@ -17,6 +20,8 @@ from calendar_env.problem.truths import Truths, with_rules_of
 from calendar_env.sellers.seats import (
     at_top_prices,
     beside_rivals,
+    load_sellers_calendar,
+    reply_problem,
     rivals_stock_matters,
     seat_of,
     seats,
@@ -133,6 +138,8 @@ class SellersMarket(Market):
 
 def _strategies(instance: Instance, seller: str, rivals: Any) -> dict[str, Strategy]:
     others = [name for name in seats(instance) if name != seller]
+    if isinstance(rivals, str | os.PathLike) and Path(rivals).is_file():
+        rivals = load_sellers_calendar(instance, others, rivals)
     if not isinstance(rivals, Mapping):
         rivals = {} if rivals is None else dict.fromkeys(others, rivals)
     for name in rivals:
@@ -146,17 +153,33 @@ def _strategies(instance: Instance, seller: str, rivals: Any) -> dict[str, Strat
     return {name: as_strategy(instance, seats(instance)[name], rivals[name]) for name in others}
 
 
-def sellers_view(
-    instance: Instance, truths: Truths, seller: str, rivals: Any, enforce_rules: bool
-) -> tuple[Instance, Truths]:
-    """The seller's own instance, as a forecast, and the truths in which its rivals play."""
-    seat, strategies = seat_of(instance, seller), _strategies(instance, seller, rivals)
+def _forecast(instance: Instance, strategies: Mapping[str, Strategy]) -> Calendar:
+    """Those that follow no calendar are at their top prices."""
     offers = instance.family.masks(at_top_prices(instance))
     for name, strategy in strategies.items():
         if strategy.calendar is not None:
             products = seats(instance)[name].products
             offers[:, products] = instance.family.masks(strategy.calendar)[:, products]
-    forecast = tuple(map(as_offer, offers))
+    return tuple(map(as_offer, offers))
+
+
+def against_calendars(instance: Instance, seller: str, rivals: Any) -> Instance:
+    """The `reply_problem` of a seller who knows its rivals' calendars."""
+    seat, strategies = seat_of(instance, seller), _strategies(instance, seller, rivals)
+    for name, strategy in strategies.items():
+        if strategy.calendar is None:
+            raise InputError(
+                f"rivals[{name!r}]: a plan needs its calendar, and this policy has none"
+            )
+    return reply_problem(instance, seat, _forecast(instance, strategies))
+
+
+def sellers_view(
+    instance: Instance, truths: Truths, seller: str, rivals: Any, enforce_rules: bool
+) -> tuple[Instance, Truths]:
+    """The seller's own instance, as a forecast, and the truths in which its rivals play."""
+    seat, strategies = seat_of(instance, seller), _strategies(instance, seller, rivals)
+    forecast = _forecast(instance, strategies)
     if enforce_rules and instance.has_rules:
         forecast = guarded_calendar(instance, forecast)
     on_calendars = all(strategy.calendar is not None for strategy in strategies.values())

@@ -21,9 +21,7 @@ from calendar_env.support.arrays import Bools, Ints
 from calendar_env.support.errors import InputError, NotApplicableError, one_of
 from calendar_env.support.saving import PathLike
 
-CARTEL = (
-    "its sellers are taken to act as one, so this is the cartel's problem; see compete, or --seller"
-)
+CARTEL = "the sellers are taken to act as one, so this solves for the cartel; see compete"
 
 
 class Seat(NamedTuple):
@@ -136,7 +134,7 @@ def _rival_item(item: Item, on_sale: Bools) -> Item:
 
 
 def with_rivals_stock(instance: Instance, seat: Seat, calendar: Calendar) -> Instance:
-    """Every item stays, so that a rival's can sell out. Each has one product: that on its calendar."""
+    """Rivals' items stay, so that they can sell out. Each has one product: its calendar's."""
     choices, theirs = as_choices(instance, calendar), instance.family.masks(calendar)
     theirs[:, seat.products] = False
     items = [
@@ -145,7 +143,7 @@ def with_rivals_stock(instance: Instance, seat: Seat, calendar: Calendar) -> Ins
     ]
     phases = []
     for length, demand, offer in _stretches(instance, theirs):
-        off = np.setdiff1d(np.flatnonzero(instance.by_item(offer) == 0), seat.items)
+        off = np.setdiff1d(np.arange(instance.n_items), [*seat.items, *instance.item_of[offer]])
         products = np.sort([*seat.products, *as_offer(offer), *instance.first_product[off]])
         phases.append(Phase(length, demand.among(products, np.zeros_like(offer))))
     resources = (

@@ -77,10 +77,11 @@ class _SeenFromSeat:
 
 
 def _twin(policy: Any) -> Any:
-    """A copy that shares its plans but not its episodes, so that one policy can play many markets."""
+    """A copy that shares its plans but not its episodes, so that it can play many markets."""
     if not isinstance(policy, Policy):
         return policy
-    twin, guards = copy.copy(policy), {}
+    twin = copy.copy(policy)
+    guards: dict[int, Guard] = {}
     for name, value in vars(policy).items():
         if isinstance(value, Guard):
             setattr(twin, name, guards.setdefault(id(value), copy.copy(value)))
@@ -127,7 +128,7 @@ class _Rows:
 
 
 class _Following(Strategy):
-    """Each item answers the lowest last price of the rivals' items in the same place in their range.
+    """A seller's k-th item answers the lowest last price among its rivals' k-th items.
 
     With nothing to answer, as in the first period, it takes its top price.
     """
@@ -182,8 +183,8 @@ def _from_calendar(instance: Instance, seat: Seat, calendar: Any) -> Strategy:
     offers = instance.family.masks(calendar)
     if offers.any() and not offers[:, seat.products].any():
         raise InputError(
-            f"rivals[{seat.name!r}]: a calendar numbers products as the whole market does, and this "
-            f"one has none of that seller's, {seat.products.tolist()!s:.60}"
+            f"rivals[{seat.name!r}]: a calendar numbers products as the whole market does, and "
+            f"this one has none of that seller's, {seat.products.tolist()!s:.60}"
         )
     return Calendars(instance, seat, [calendar], [1.0])
 
@@ -202,8 +203,9 @@ def as_strategy(
             return RIVALS[str(policy)](instance, seat)
         if not os.path.isfile(policy):  # noqa: PTH113
             raise InputError(
-                f"rivals[{seat.name!r}]: {policy!r} is no calendar's file; {suggestion(str(policy), RIVALS)}; "
-                "or make a policy for seller_instance(instance, seller)"
+                f"rivals[{seat.name!r}]: {policy!r} is no calendar's file; "
+                f"{suggestion(str(policy), RIVALS)}; or make a policy for "
+                "seller_instance(instance, seller)"
             )
         return Calendars(
             instance, seat, [load_sellers_calendar(instance, [seat.name], policy)], [1.0]

@@ -34,6 +34,7 @@ from calendar_env.problem.played import setting_of
 from calendar_env.problem.rules.guard import guarded_calendar
 from calendar_env.problem.schema import fingerprint
 from calendar_env.problem.truths import Truths, with_rules_of
+from calendar_env.sellers.seats import CARTEL, has_rivals
 from calendar_env.support import budgets
 from calendar_env.support.caching import ProcessLock
 from calendar_env.support.errors import InputError, NotApplicableError
@@ -165,6 +166,8 @@ def _bounds(instance: Instance, truths: Truths, ruled: bool) -> Outcome:
         notes.append(
             f"there is no share of the DP, as {why_no_optimum(truths[len(optima)], ruled)}"
         )
+    if has_rivals(instance):
+        notes.append(CARTEL)
     if instance.has_rules and not ruled:
         notes.append("this instance has rules; --enforce-rules holds every policy to them")
     if any(has_note(truth.notes, NoteKind.CHANCE_CAPPED) for truth in truths):

@@ -30,14 +30,16 @@ def command(
     with terminal.plain_errors():
         from calendar_env.support.plotting import amount
         from calendar_zoo.studies.datasets import check_minari_id, collect
+        from calendar_zoo.user_code.instances import one_instance
 
         files = [out] if out else [] if minari else [Path("data.npz")]
         terminal.check_endings("--out", files, [".npz"])
         if minari:
             check_minari_id(minari)
+        terminal.say_if_cartel(instance := one_instance(source))
         with working("Collecting"):
             data = collect(
-                source,
+                instance,
                 policy,
                 episodes,
                 seed,

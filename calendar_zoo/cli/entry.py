@@ -11,6 +11,7 @@ from calendar_zoo.cli import (
     benchmark,
     classroom,
     collect,
+    compete,
     demo,
     example,
     fit,
@@ -61,6 +62,7 @@ app.command("play")(play.command)
 app.command("class")(classroom.command)
 app.command("show")(show.command)
 app.command("collect")(collect.command)
+app.command("compete")(compete.command)
 
 
 def main() -> None:

@@ -51,6 +51,8 @@ def command(
         Path | None,
         Option(help="A CSV or xlsx sheet of each item's stock, cost, prices and rules."),
     ] = None,
+    seller: terminal.SellerOption = None,
+    rivals: terminal.RivalsOption = None,
 ) -> None:
     """Make a calendar, and say what it is expected to earn and sell.
 
@@ -68,6 +70,7 @@ def command(
     }
     with terminal.plain_errors():
         from calendar_env.files.item_sheet import SHEET_NAME, with_item_sheet
+        from calendar_zoo.competition.naming import rivals_named
         from calendar_zoo.plans.planning import ENDINGS, plan
         from calendar_zoo.plans.workbook import check_fits_workbook
         from calendar_zoo.user_code.instances import one_instance
@@ -96,6 +99,8 @@ def command(
                 from_period=from_period,
                 so_far=so_far or None,
                 progress=progress,
+                seller=seller,
+                rivals=rivals_named(instance, seller, rivals),
             )
         with terminal.then_saving(made.save, out or []):
             if as_json:

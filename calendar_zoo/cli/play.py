@@ -22,6 +22,7 @@ def command(
     with terminal.plain_errors():
         import secrets
 
+        from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, Supports
         from calendar_env.problem.truths import checked_error
         from calendar_env.support.saving import write_atomically
         from calendar_zoo.teaching.game import Game
@@ -31,6 +32,8 @@ def command(
         terminal.check_endings("--html", [html] if html else [], [".html", ".htm"])
         instance, seed = one_instance(source), secrets.randbelow(10_000) if seed is None else seed
         error = checked_error(instance, forecast_error, "--forecast-error")
+        Supports("the game", *PAPERS_SETTING, NETWORKS).checked(instance)
+        terminal.say_if_cartel(instance)
         terminal.suggest_enforcing(instance, enforce_rules)
         if html is not None:
             with working("Writing the page"):

@@ -19,10 +19,12 @@ def command(
     with terminal.plain_errors():
         from calendar_env.support.plotting import PICTURE_ENDINGS, amount
         from calendar_zoo.studies.policy_maps import policy_maps
+        from calendar_zoo.user_code.instances import one_instance
 
         terminal.check_endings("--out", [out], PICTURE_ENDINGS)
+        terminal.say_if_cartel(instance := one_instance(source))
         with working("Mapping"):
-            maps = policy_maps(source, policies, item, episodes, seed)
+            maps = policy_maps(instance, policies, item, episodes, seed)
         with terminal.then_saving(maps.save, [out]):
             for name, losses in maps.losses.items():
                 terminal.say(

@@ -26,6 +26,14 @@ TruthOption = Annotated[
 RulesOption = Annotated[
     bool, typer.Option("--enforce-rules", help="Change any offer that would break the rules.")
 ]
+SellerOption = Annotated[
+    str | None,
+    typer.Option(help="Where sellers compete, the one to decide for. [default: all, as a cartel]"),
+]
+RivalsOption = Annotated[
+    str | None,
+    typer.Option(help="What the other sellers do: one name or file, or B=one,C=another."),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -75,6 +83,13 @@ def _explained(error: BaseException) -> str:
 def suggest_enforcing(instance: Any, enforce_rules: bool) -> None:
     if instance.has_rules and not enforce_rules:
         say("Note: this instance has rules, which are ignored without --enforce-rules.", error=True)
+
+
+def say_if_cartel(instance: Any) -> None:
+    from calendar_env.sellers.seats import CARTEL, has_rivals
+
+    if has_rivals(instance):
+        say(f"Note: {CARTEL}.", error=True)
 
 
 def numbers(option: str, text: str) -> list[float]:

@@ -58,6 +58,8 @@ def command(
     ] = None,
     workers: Annotated[int, Option(help="Processes to train the seeds on.")] = 1,
     scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    seller: terminal.SellerOption = None,
+    rivals: terminal.RivalsOption = None,
 ) -> None:
     """Train a reinforcement-learning agent. Needs the rl extra.
 
@@ -70,11 +72,15 @@ def command(
         from calendar_env.support.options import split_options
         from calendar_zoo.benchmarks.seeds import scores_of, train_seeds
         from calendar_zoo.benchmarks.suites import listed_sources
+        from calendar_zoo.competition.naming import rivals_named
         from calendar_zoo.registry import make_policy
         from policies.bounds.upper import yardstick_name
 
         (name, hyperparameters), sources = split_options(algorithm), listed_sources(source)
-        terminal.suggest_enforcing(load_members(sources)[0], enforce_rules)
+        first = load_members(sources)[0]
+        terminal.suggest_enforcing(first, enforce_rules)
+        if seller is None:
+            terminal.say_if_cartel(first)
         if seeds is None and (workers != 1 or scheduler):
             raise ValueError("--workers and --scheduler share out seeds, so they need --seeds")
         options: dict[str, Any] = {"observation": observation} if observation else {}
@@ -93,6 +99,8 @@ def command(
             "device": device,
             "enforce_rules": enforce_rules,
             "unseen": listed_sources(unseen) if unseen else None,
+            "seller": seller,
+            "rivals": rivals_named(first, seller, rivals, enforce_rules),
         }
         if seeds is None and companion_file(out, ".checkpoint").exists():
             terminal.say(f"Resuming from {companion_file(out, '.checkpoint')}", error=True)
@@ -105,7 +113,7 @@ def command(
         if as_json:
             terminal.print_json(_summary(runs))
         else:
-            _print(runs, yardstick_name(load_members(sources)[0]))
+            _print(runs, yardstick_name(first))
         saved = f"{out} and {companion_file(out, '.curve.png')}"
         terminal.say(f"Saved {seeds_folder(out) if seeds else saved}", error=True)
 

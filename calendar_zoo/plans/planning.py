@@ -18,6 +18,8 @@ from calendar_env.problem.instance import Instance, without_rules
 from calendar_env.problem.memory import has_foresight, remembers
 from calendar_env.problem.notes import Note, NoteKind
 from calendar_env.problem.rules.check import broken_rules
+from calendar_env.sellers.contest import against_calendars
+from calendar_env.sellers.seats import CARTEL, has_rivals, rivals_stock_matters
 from calendar_env.support import budgets
 from calendar_env.support.errors import InputError, NotApplicableError, one_of
 from calendar_env.support.options import split_options
@@ -127,6 +129,8 @@ def plan(
     so_far: Any = None,
     items: PathLike | None = None,
     progress: Callable[[int, int], object] | None = None,
+    seller: str | None = None,
+    rivals: Any = None,
     **options: Any,
 ) -> Plan:
     """Make a calendar with a static policy, named as `make_policy` takes it.
@@ -140,6 +144,8 @@ def plan(
             several files, oldest first.
         items: A sheet with each item's stock, cost, salvage value, prices and rules.
         progress: Called with the count of stages done, and their total.
+        seller: Where sellers compete, the one to plan for. Without it the plan is the cartel's.
+        rivals: Their calendar or its file, or one for each by name.
 
     >>> round(plan("high_to_low").revenue, 9)
     1.61
@@ -147,6 +153,9 @@ def plan(
     instance = load_instance(instance)
     if items is not None:
         instance = with_item_sheet(instance, items)
+    locks_rivals = seller is not None and rivals_stock_matters(instance)
+    if seller is not None or rivals is not None:
+        instance = against_calendars(instance, seller or "", rivals)
     instance = what_remains(instance, from_period, so_far)
     report = progress or (lambda done, total: None)
 
@@ -172,12 +181,13 @@ def plan(
     stage("Solving the LP")
     solution = priced_stock(instance) if remembers(instance) else solve_lp(instance)
     notes = [*bound_notes(instance), *_notes_on_customers(instance, calendar)]
+    notes += [CARTEL] if has_rivals(instance) else []
     if any(len(lottery) > 1 for lottery in getattr(made, "schedule", ())):
         notes.append("this is one draw of a randomized policy; a guarantee is for the average draw")
     report(3, STAGES)
 
     rules_cost = None
-    if instance.has_rules and split_options(str(policy))[0] == "optimized":
+    if instance.has_rules and not locks_rivals and split_options(str(policy))[0] == "optimized":
         unruled = make_policy(policy, to_plan(without_rules(instance)), **options).calendar
         earned = revenue_beside(instance, calendar, ahead, unruled, seed)
         rules_cost = max(earned - ahead.revenue, 0.0)

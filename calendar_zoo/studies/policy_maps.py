@@ -15,6 +15,7 @@ from baselines.dp.program import DynamicProgram, affordable_optimum, why_no_opti
 from calendar_env.evaluation.rollouts import as_player, following, played_schedule
 from calendar_env.files.loading import Source
 from calendar_env.market.batch import Market
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, Supports
 from calendar_env.problem.instance import Instance
 from calendar_env.support import limits
 from calendar_env.support.arrays import Bools, Floats
@@ -167,6 +168,7 @@ def policy_maps(
     """
     instance, labelled = one_instance(instance), labelled_policies(policies)
     whole_number("policies: their count", len(labelled), 1, MOST_POLICIES)
+    Supports("a map of prices by stock", *PAPERS_SETTING, NETWORKS).checked(instance)
     names = [entry.name for entry in instance.items]
     one_of("item", item := names[0] if item is None else item, names)
     number, keys = (

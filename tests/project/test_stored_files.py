@@ -14,6 +14,7 @@ from helpers import FINITE_KINDS, ROOT, invoke, varied
 import calendar_env as ce
 import policies
 from baselines import load_agent, train
+from calendar_env.problem.schema import fingerprint
 from calendar_env.support import limits
 from calendar_zoo import benchmark, load_results, plan
 from calendar_zoo.benchmarks.suites import load_suite
@@ -333,3 +334,18 @@ def test_a_path_that_cannot_be_written_is_named(tmp_path):
     result = invoke("plan", "two_prices", "--out", tmp_path / "file" / "plan.csv")
     assert result.exit_code == 2
     assert "plan.csv: cannot be written" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "calendar", "digest", "revenue"),
+    [
+        ("every_key.toml", [[0, 2], [1, 2], [0, 3], [1]], "884995c7ddd34201", 94.93998747),
+        ("waiting.json", [[0], [0], [1], [2]], "eb5c78b2cc31e0ae", 43.25953866),
+    ],
+)
+def test_a_version_4_instance_opens_whole(name, calendar, digest, revenue, tmp_path):
+    instance = ce.load_instance(ROOT / "tests" / "formats" / "4" / name)
+    ce.save_instance(instance, tmp_path / name)
+    assert ce.load_instance(tmp_path / name) == instance and fingerprint(instance) == digest
+    assert ce.instance_to_dict(instance)["format"] == 4
+    assert ce.expected_revenue(instance, calendar) == pytest.approx(revenue)

@@ -1,0 +1,1 @@
+"""Tournaments between competing sellers' policies."""
