@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from baselines.games.profiles import Equilibrium, largest_gain, mixed_equilibrium
-from baselines.games.responses import EXACT, FOUND, Reply
+from baselines.games.responses import ESTIMATED, EXACT, FOUND, Reply
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.book import as_choices, rulebook
@@ -133,7 +133,7 @@ def double_oracle(instance: Instance, visited: list[Calendar]) -> Equilibrium:
         its_own = second.calendars[int(mixes[1].argmax())]
         calendar = with_part(instance, policies[first.seat.name].calendars[0], second.seat, its_own)
         note = "replies did not settle, and this was found by the double oracle method"
-    by_name = dict(zip(policies, revenues, strict=True))
-    return Equilibrium(
-        by_name, exploitability, EXACT if exact else FOUND, policies, calendar, None, (note,)
-    )
+    by_name, method = dict(zip(policies, revenues, strict=True)), EXACT if exact else FOUND
+    if not first.reply_to(second, 0).is_exact:
+        method = ESTIMATED
+    return Equilibrium(by_name, exploitability, method, policies, calendar, None, (note,))

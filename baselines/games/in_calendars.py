@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.games.double_oracle import double_oracle
 from baselines.games.profiles import Equilibrium, largest_gain
-from baselines.games.responses import EXACT, FOUND, Reply
+from baselines.games.responses import METHODS, Reply
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.instance import Instance
 from calendar_env.problem.rules.guard import guarded_calendar
@@ -15,7 +15,7 @@ from calendar_env.sellers.seats import at_top_prices, rivals_stock_matters, seat
 from calendar_env.sellers.strategies import Calendars
 from calendar_env.support.stages import stage
 
-MOST_ROUNDS, MOST_ROUNDS_WITH_JOINT_STOCK = 40, 12
+MOST_ROUNDS, MOST_SLOW_ROUNDS = 40, 8
 FEW_CALENDARS = 3000  # of one seller; each reply then tries them all
 SLIGHT, ROUNDING = 1e-4, 1e-10  # shares of revenue for which a seller does not change
 
@@ -33,27 +33,22 @@ def _is_small(instance: Instance) -> bool:
     return instance.periods * math.log(max(offers)) <= math.log(FEW_CALENDARS)
 
 
-def _reply_in_turn(instance: Instance, calendar: Calendar) -> _Replies:
+def _reply_in_turn(instance: Instance, calendar: Calendar, thorough: bool = False) -> _Replies:
+    """Replies come from a quick search near the present calendar, unless `thorough`."""
     small, rng, visited = _is_small(instance), np.random.default_rng(0), [calendar]
-    joint = rivals_stock_matters(instance) and not small
-    thorough = small
-    for number in range(MOST_ROUNDS_WITH_JOINT_STOCK if joint else MOST_ROUNDS):
+    slow = not small and (thorough or rivals_stock_matters(instance))
+    for number in range(MOST_SLOW_ROUNDS if slow else MOST_ROUNDS):
         stage(f"Sellers reply in turn: round {number + 1}")
         for seat in seats(instance).values():
             reply = Reply(instance, seat, calendar)
-            choices = reply.best(1 if small else 0.2)[0] if thorough else reply.improved(rng)
+            choices = reply.best()[0] if small or thorough else reply.improved(rng)
             if largest_gain([reply.revenue(reply.present)], [reply.revenue(choices)]) > (
                 ROUNDING if small else SLIGHT
             ):
                 calendar = reply.in_market(choices)
-        if calendar == visited[-1] and joint and not thorough:
-            thorough = (
-                True  # the quick search is rough on joint stock, so the full one goes on from here
-            )
-        elif calendar in visited:
+        if calendar in visited:
             return _Replies(visited, settled=calendar == visited[-1])
-        else:
-            visited.append(calendar)
+        visited.append(calendar)
     return _Replies(visited, settled=False)
 
 
@@ -66,7 +61,7 @@ def assessed(instance: Instance, calendar: Calendar, notes: tuple[str, ...] = ()
     return Equilibrium(
         revenues,
         largest_gain(revenues.values(), (reply.revenue(choices) for reply, choices, _ in bests)),
-        EXACT if all(is_best for *_, is_best in bests) else FOUND,
+        max((method for *_, method in bests), key=METHODS.index),
         {
             name: Calendars(instance, reply.seat, [calendar], [1.0])
             for name, reply in replies.items()
@@ -105,9 +100,14 @@ def _quick_exploitability(instance: Instance, calendar: Calendar) -> float:
 
 
 def equilibrium_in_calendars(instance: Instance) -> Equilibrium:
-    visited, settled = _reply_in_turn(instance, at_top_prices(instance))
-    if settled:
-        return assessed(instance, visited[-1], _others_seen(instance, visited[-1]))
+    visited = [at_top_prices(instance)]
+    for thorough in (False, True):
+        visited, settled = _reply_in_turn(instance, visited[-1], thorough)
+        if not settled:
+            break
+        found = assessed(instance, visited[-1], _others_seen(instance, visited[-1]))
+        if found.is_equilibrium or thorough:
+            return found
     if len(seats(instance)) == 2:
         return double_oracle(instance, visited)
     least = min(visited[-6:], key=lambda calendar: _quick_exploitability(instance, calendar))

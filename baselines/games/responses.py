@@ -31,7 +31,8 @@ from policies.search.optimized import best_calendar
 from policies.search.runs.cooling import improved_choices
 from policies.values.comparing import revenue_measure
 
-EXACT, FOUND, PROVED = "exact", "found by search", "proved"
+METHODS = EXACT, FOUND, ESTIMATED = "exact", "found by search", "found on estimated revenues"
+PROVED = "proved"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,9 @@ class BestResponse:
         policy: For the seller's own instance, and for `rivals`. Under dynamic substitution a
             dynamic one sees every seller's stock, and so serves only in `rivals`.
         calendar: The market's calendar with the response in it, unless the response is dynamic.
-        method: "exact"; "found by search", if a better calendar may exist; or "on a grid".
+        method: "exact"; "found by search", if a better calendar may exist; "found on estimated
+            revenues", if those came from simulation or a grid too; or for a dynamic one "on a
+            grid".
     """
 
     revenue: float
@@ -78,12 +81,18 @@ class Reply:
         calendar = as_calendar(self.problem, self._with_rivals(choices))
         return revenue_measure(without_rules(self.problem))(calendar)
 
-    def best(self, effort: float = 1.0) -> tuple[Ints, bool]:
-        """The choices, and whether none can be better."""
+    def best(self, effort: float = 1.0) -> tuple[Ints, str]:
+        """The choices, and which of the METHODS tells how sure they are."""
         found = best_calendar(self.problem, effort)
-        return self._own(
-            as_choices(self.problem, found.calendar)
-        ), found.is_best and self._is_exact(found.calendar)
+        choices = self._own(as_choices(self.problem, found.calendar))
+        if not self._is_exact(found.calendar):
+            return choices, ESTIMATED
+        return choices, EXACT if found.is_best else FOUND
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether `revenue` is."""
+        return self._is_exact(as_calendar(self.problem, self._with_rivals(self.present)))
 
     def _is_exact(self, calendar: Calendar) -> bool:
         try:
@@ -138,8 +147,6 @@ def best_response(
     reply = Reply(instance, seat, calendar)
     if dynamic:
         return _dynamic(reply)
-    (choices, is_best), own = reply.best(), beside_rivals(instance, seat, calendar)
+    (choices, method), own = reply.best(), beside_rivals(instance, seat, calendar)
     policy = StaticPolicy(own, as_calendar(own, choices))
-    return BestResponse(
-        reply.revenue(choices), policy, reply.in_market(choices), EXACT if is_best else FOUND
-    )
+    return BestResponse(reply.revenue(choices), policy, reply.in_market(choices), method)

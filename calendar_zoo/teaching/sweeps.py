@@ -13,6 +13,7 @@ from calendar_env.evaluation.expectation import expected_revenue
 from calendar_env.files.loading import Source, load_instance
 from calendar_env.files.text import write_csv
 from calendar_env.problem.demand.base import Demand, Outcomes
+from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, Supports
 from calendar_env.problem.instance import Instance, Phase
 from calendar_env.support.arrays import Bools, Floats, sums_by
 from calendar_env.support.errors import NotApplicableError, one_of, whole_number
@@ -109,6 +110,7 @@ def stock_sweep(
     of the season. `progress` is called with the count of stocks done, and their total.
     """
     instance = load_instance(instance)
+    Supports("the sweep", *PAPERS_SETTING, NETWORKS).checked(instance)
     if instance.n_items != 1:
         raise NotApplicableError(f"the stock sweep needs one item, got {instance.n_items}")
     count = min(whole_number("points", points, 1), instance.periods)

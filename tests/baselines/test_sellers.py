@@ -261,6 +261,16 @@ def test_the_commands(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+def test_sellers_whose_customers_remember_settle_within_their_rules():
+    street = busy_street("static")
+    found = baselines.equilibrium(street)
+    assert found.is_equilibrium and not ce.check_rules(street, found.calendar)
+    assert ce.expected_outcome(street, found.calendar).seller_revenues == pytest.approx(
+        found.revenues
+    )
+
+
+@pytest.mark.slow
 def test_a_high_street_settles():
     found = baselines.equilibrium("high_street:sellers=5")
     assert found.exploitability < 5e-4 and found.proved_exploitability < 0.015
