@@ -20,8 +20,7 @@ class Equilibrium:
     Attributes:
         revenues: Each seller's expected revenue, by name.
         exploitability: The most that one seller gains by changing alone, as a share of its revenue.
-        method: How that was found: "exact", "found by search", or "proved", if it is an upper
-            limit.
+        method: How that was found: as in `BestResponse`, or "proved" if it is an upper limit.
         policies: Each seller's strategy, by name, for `rivals`.
         calendar: The whole market's, unless sellers mix over calendars or price dynamically.
         proved_exploitability: A limit on what any policy could gain, dynamic ones too.

@@ -18,7 +18,7 @@ from calendar_env.support.arrays import Bools, Floats, Keys
 from calendar_env.support.streams import uniforms
 
 ACTIVATIONS: dict[str, Any] = {
-    "tanh": np.tanh,
+    "tanh": lambda x: np.tanh(x, dtype=np.float32),  # as in training, and several times as quick
     "relu": lambda x: np.maximum(x, 0),
     "elu": lambda x: np.maximum(x, np.expm1(np.minimum(x, 0))),
 }

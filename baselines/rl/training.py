@@ -47,7 +47,7 @@ class _Work(NamedTuple):
 
 
 VALIDATION_WORK = _Work(least=10_000, per_step=0.3, most=300_000)
-CHOICE_WORK = _Work(least=0, per_step=3, most=6_000_000)
+CHOICE_WORK = _Work(least=0, per_step=2, most=6_000_000)
 TEST_WORK = _Work(least=500_000, per_step=8, most=12_000_000)
 FEWEST_SNAPSHOTS, MOST_SNAPSHOTS, STEPS_PER_SNAPSHOT = 5, 20, 20_000
 

@@ -143,10 +143,8 @@ def _strategies(instance: Instance, seller: str, rivals: Any) -> dict[str, Strat
     if not isinstance(rivals, Mapping):
         rivals = {} if rivals is None else dict.fromkeys(others, rivals)
     for name in rivals:
-        if name not in others:
-            raise InputError(
-                f"rivals: {name!r} is no rival of {seller!r}; {suggestion(name, others)}"
-            )
+        if name not in seats(instance):  # the seller's own, as in an equilibrium's, is passed over
+            raise InputError(f"rivals: there is no seller {name!r}; {suggestion(name, others)}")
     for name in others:
         if name not in rivals:
             raise InputError(f"rivals: needs a policy or a calendar for the seller {name!r}")

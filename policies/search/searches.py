@@ -6,8 +6,9 @@ from typing import NamedTuple
 from calendar_env.problem.calendars import Calendar
 from calendar_env.problem.features import NETWORKS, PAPERS_SETTING, PAST_PRICES, Supports
 from calendar_env.problem.memory import remembers
+from calendar_env.problem.poisson import has_poisson_demand
 from calendar_env.support.stages import stage
-from policies.search import rivals
+from policies.search import markdowns, rivals
 from policies.search.by_sweeps import search_by_sweeps, sweeps_are_affordable
 from policies.search.context import SearchContext
 from policies.search.exhaustive import best_of_all
@@ -65,6 +66,15 @@ def _runs_apply(context: SearchContext) -> bool:
     )
 
 
+def _markdowns_apply(context: SearchContext) -> bool:
+    instance = context.instance
+    return not instance.has_rules and markdowns.applies(instance) and has_poisson_demand(instance)
+
+
+def _every_markdown(context: SearchContext) -> list[Calendar]:
+    return markdowns.every_markdown(context.instance, context.valuer.levels)
+
+
 def _paths_apply(context: SearchContext) -> bool:
     instance = context.instance
     return remembers(instance) and instance.splits and not instance.has_rules
@@ -85,6 +95,7 @@ SEARCHES = (
     Search(
         "every calendar", best_of_all, lambda context: context.one_price, ANYTHING, conclusive=True
     ),
+    Search("markdowns", _every_markdown, _markdowns_apply, conclusive=True),
     Search("resources", search_by_resources, lambda context: context.instance.is_network),
     Search("sweeps", search_by_sweeps, _sweeps_apply),
     Search("spliced paths", spliced_paths, _paths_apply, OWN_STOCK),

@@ -13,12 +13,15 @@ from helpers import CASES, ROOT, json_of
 import calendar_env as ce
 from calendar_env.problem.instance import without_rules
 from calendar_env.problem.rules.book import rulebook
+from calendar_env.problem.truths import levels_for
 from calendar_env.scenarios import store
 from calendar_env.support.stages import listening
 from calendar_zoo import make_policy
 from calendar_zoo.registry import POLICIES
+from policies import Optimized
 from policies.search import searches
 from policies.search.context import SearchContext
+from policies.search.markdowns import every_markdown
 from policies.search.runs.on_surrogate import TOLERATED_ERROR, surrogate_error
 from policies.search.searches import SEARCHES
 from policies.search.valuer import CalendarValuer
@@ -198,8 +201,9 @@ def test_endless_stock_needs_no_long_search():
 
 
 def test_every_search_has_an_instance_that_needs_it():
-    # `lp-sol` is the exception: it keeps the promise that `optimized` never ends below that policy.
-    assert {search.name for search in SEARCHES} == {*NEEDED, "myopic", "lp-sol"}
+    # `lp-sol` keeps the promise that `optimized` never ends below that policy. `myopic` and
+    # `markdowns` prove their answers, which spares the long searches and their compiling.
+    assert {search.name for search in SEARCHES} == {*NEEDED, "myopic", "markdowns", "lp-sol"}
 
 
 @pytest.mark.parametrize("name", NEEDED)
@@ -217,3 +221,15 @@ def test_without_a_search_its_instance_earns_less(name, monkeypatch):
         others.remove(stand_in)
     monkeypatch.setattr(searches, "SEARCHES", others)
     assert revenue() < with_it - 1e-4 * abs(with_it)
+
+
+@pytest.mark.parametrize("error", [0, 0.4])
+def test_markdowns_prove_what_trying_every_calendar_would(error):
+    short, long = ce.load_instance("markdown:stock=45:weeks=5"), ce.load_instance("markdown")
+    truth = ce.misforecast(short, error)
+    (calendar,) = every_markdown(short, levels_for(error).tolist())
+    best = Optimized(short, error=error)
+    assert best.search == "every calendar" and Optimized(long, error=error).search == "markdowns"
+    assert ce.expected_revenue(short, calendar, truth) == pytest.approx(
+        ce.expected_revenue(short, best, truth)
+    )
