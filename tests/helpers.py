@@ -24,6 +24,12 @@ STATIC = [name for name, entry in POLICIES.items() if entry.static]
 DYNAMIC = [name for name, entry in POLICIES.items() if not entry.static]
 COMMAND = [sys.executable, "-m", "calendar_zoo"]
 
+
+def slow(*values):
+    """Values of a parameter that only `make test-slow` tries."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+
+
 each_substitution = pytest.mark.parametrize("substitution", ["static", "dynamic"])
 each_action_space = pytest.mark.parametrize(
     "actions", ["discrete", "multi-discrete", "multi-binary"]

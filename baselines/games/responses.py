@@ -29,6 +29,7 @@ from calendar_env.support.errors import TooLargeError
 from policies.bounds.upper import upper_bound
 from policies.search.optimized import best_calendar
 from policies.search.runs.cooling import improved_choices
+from policies.search.searches import OWN_STOCK
 from policies.values.comparing import revenue_measure
 
 METHODS = EXACT, FOUND, ESTIMATED = "exact", "found by search", "found on estimated revenues"
@@ -103,7 +104,7 @@ class Reply:
 
     def improved(self, rng: np.random.Generator) -> Ints:
         """Quickly, from the present choices."""
-        if self.problem.is_network:
+        if OWN_STOCK.lacking(self.problem):
             return self.best(0.1)[0]
         start = self._with_rivals(self.present)
         return self._own(

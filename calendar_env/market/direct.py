@@ -67,8 +67,9 @@ def pack(instance: Instance, phase: int) -> Packed | None:
     (way, table), dynamic = packed, instance.substitution == "dynamic"
     products = np.array([instance.item_of, instance.family.group_of, instance.unit_profits])
     table, together = np.array(table, float, order="C"), way in (CUSTOMER, REQUESTS) and not dynamic
-    kernel = _kernel(int(way), has_nests(way, table, instance.n_products), instance.is_network)
-    return Packed(kernel, table, products, _packed_uses(instance), dynamic, together)
+    uses = _packed_uses(instance)
+    kernel = _kernel(int(way), has_nests(way, table, instance.n_products), uses.size > 0)
+    return Packed(kernel, table, products, uses, dynamic, together)
 
 
 @inlined

@@ -137,6 +137,7 @@ def test_a_price_is_a_draw_between_the_nearest_rungs():
         env.step([np.nan])
 
 
+@pytest.mark.slow
 def test_a_python_file_names_an_instance(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "shop.py").write_text(

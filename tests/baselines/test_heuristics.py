@@ -2,12 +2,13 @@ import pytest
 from brute_force import BruteForce
 from helpers import (
     DYNAMIC,
+    FINITE_KINDS,
     applicable,
     each_finite_kind,
-    each_kind,
     each_substitution,
     exact_revenue,
     random_calendar,
+    slow,
     varied,
 )
 
@@ -17,7 +18,7 @@ import policies
 from calendar_zoo import make_policy
 
 
-@each_kind
+@pytest.mark.parametrize("kind", [*FINITE_KINDS, *slow("distributions"), "crowd"])
 @each_substitution
 def test_lp_then_dp_then_every_policy(kind, substitution):
     for seed in range(4):

@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from helpers import CASES, invoke, json_of
+from helpers import CASES, invoke, json_of, slow
 from scipy import stats
 from waiting_by_hand import best_value, every_path
 
@@ -183,7 +183,7 @@ def test_every_other_policy_is_blind_and_has_no_guarantee(name):
     assert make_policy("alg2", shop("independent", None)).guarantee == 0.5
 
 
-@pytest.mark.parametrize("observation", ["stock", "history", "forecast"])
+@pytest.mark.parametrize("observation", ["stock", *slow("history", "forecast")])
 @pytest.mark.parametrize(
     "name", ["pantry:weeks=8:stock=100", "patient_coats", "strategic_coats:weeks=4:stock=40"]
 )

@@ -27,7 +27,8 @@ def test_gymnasiums_checker_passes_every_scenario_without_warnings():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         for name in ce.scenarios.scenario_names():
-            env = gym.make("CalendarEnv-v0", instance=name).unwrapped
+            expected = [[1]] * 12 if name == "strategic_coats" else None
+            env = gym.make("CalendarEnv-v0", instance=name, expected=expected).unwrapped
             check_env(env, skip_render_check=name not in ("store", "three_fares"))
         for actions in ACTIONS:
             env = gym.make("CalendarEnv-v0", actions=actions, observation="time").unwrapped
@@ -184,6 +185,7 @@ def test_compiled_code_runs_in_workers(method):
         assert pool.apply_async(_mean_revenue, (1,)).get(120) == here
 
 
+@pytest.mark.slow
 def test_compiled_code_runs_where_no_cache_can_be_written(tmp_path):
     package = tmp_path / "calendar_env"
     shutil.copytree(ROOT / "calendar_env", package, ignore=shutil.ignore_patterns("__pycache__"))

@@ -27,6 +27,7 @@ def answer(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it needs a limit on the size of files")
+@pytest.mark.slow
 def test_an_edit_counts_even_if_the_disk_is_full(answer, tmp_path):
     assert [answer(), answer()] == [(1, "compiled"), (1, "cached")]
     (tmp_path / "inner.py").write_text(KERNEL.format("", "inner", 2))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import slow
 from scipy import stats
 
 import calendar_env as ce
@@ -39,10 +40,8 @@ DEMANDS = {
 
 
 @pytest.mark.parametrize("substitution", ["static", "dynamic"])
-@pytest.mark.parametrize("network", [False, True])
-@pytest.mark.parametrize(
-    "kind", [*list(DEMANDS)[:-1], pytest.param("shares", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("network", [False, *slow(True)])
+@pytest.mark.parametrize("kind", [*list(DEMANDS)[:-1], *slow("shares")])
 def test_a_kernel_plays_the_rule(kind, network, substitution):
     items, resources = [ce.Item(name, 3, [9, 5], cost=1) for name in "abc"], []
     if network:

@@ -212,6 +212,7 @@ def test_one_worker_two_workers_and_a_dask_cluster_agree(mine):
     assert survived == benchmark(**deadly)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_equals_an_unbroken_one(mine, cells_run):
     names = ["alg1", "dp", "mine.py:kills_the_command", "myopic"]
     arguments = ["two_prices", "--policies", ",".join(names), "--episodes", "99", "--out", "r.json"]
@@ -221,6 +222,7 @@ def test_a_killed_run_resumes_and_equals_an_unbroken_one(mine, cells_run):
     assert load_results("r.json") == benchmark("two_prices", names, 99)
 
 
+@pytest.mark.slow
 def test_whatever_changed_is_recomputed(mine, cells_run):
     def rerun(instance="two_prices", option=0.1, seed=0):
         cells_run.clear()

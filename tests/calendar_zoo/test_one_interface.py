@@ -64,6 +64,7 @@ def test_an_agent():
     assert_all_agree(baselines.load_agent(instance, ROOT / "tests/formats/1/agent.zip"), instance)
 
 
+@pytest.mark.slow
 def test_a_stable_baselines_model(tmp_path):
     ppo = pytest.importorskip("stable_baselines3").PPO
     instance = ce.load_instance("markdown")

@@ -79,6 +79,7 @@ def scores(names, **options):
 BOTH = [f"{student}/mine.py:{name}" for name in ("Mine", "Late") for student in "ab"]
 
 
+@pytest.mark.slow
 def test_each_entry_has_its_own_helpers_and_the_cache_sees_them_change(entries):
     assert scores(BOTH, cache="cells") == EARNS * 2
     (entries / "a" / "helper.py").write_text(HELPER.format(1))
@@ -111,6 +112,7 @@ WAYS_TO_IMPORT = [
 
 
 @pytest.mark.parametrize("way", WAYS_TO_IMPORT)
+@pytest.mark.slow
 def test_entries_that_extend_the_path_get_their_own_model_as_edited(entries, way):
     for product, student in enumerate("ab"):
         for folder, name, text in [
@@ -155,6 +157,7 @@ def spawned(instance):
 """
 
 
+@pytest.mark.slow
 def test_threads_and_pools_work_as_in_a_script(entries):
     (entries / "b" / "parallel.py").write_text(PARALLEL)
     names = [f"b/parallel.py:{name}" for name in ("spawned", "threaded", "with_joblib")]
@@ -164,6 +167,7 @@ def test_threads_and_pools_work_as_in_a_script(entries):
     assert make_policy(names[0], "two_prices") == [[0]] * 3
 
 
+@pytest.mark.slow
 def test_an_exit_fails_one_cell_with_one_worker_too(entries):
     exits, *rest = scores(["a/mine.py:Exits", "a/mine.py:Mine"])
     assert "exit status 3" in exits and rest == EARNS[:1]

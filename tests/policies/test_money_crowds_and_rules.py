@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from brute_force import BruteForce
-from helpers import CASES, DYNAMIC, STATIC, applicable, edited, random_calendar
+from helpers import CASES, DYNAMIC, STATIC, applicable, edited, random_calendar, slow
 from plain_rules import breaks, ruled
 from scipy import stats
 
@@ -58,7 +58,7 @@ def legal_calendars(instance, brute):
     return [calendar for calendar in every if not breaks(document, calendar)]
 
 
-@pytest.mark.parametrize("first", range(0, 240, 40))
+@pytest.mark.parametrize("first", [0, 40, *slow(80, 120, 160, 200)])
 def test_the_best_calendar_within_random_rules(first):
     for seed in range(first, first + 40):
         instance = ruled(seed)
@@ -149,7 +149,7 @@ def test_crowds_are_drawn_at_poisson_quantiles(mean):
 
 @pytest.mark.parametrize("spread", [0.05, 0.5, 2.0])
 def test_the_spread_is_a_gamma_factor(spread):
-    factors = [gamma_factor(spread, u) for u in np.random.default_rng(0).random(20_000)]
+    factors = [gamma_factor(spread, u, 1.0) for u in np.random.default_rng(0).random(20_000)]
     assert stats.kstest(factors, stats.gamma(spread**-2, scale=spread**2).cdf).pvalue > 0.001
 
 

@@ -100,6 +100,7 @@ def test_every_policy_runs_on_a_family_too_large_to_list(demand, monkeypatch):
 
 
 @each_substitution
+@pytest.mark.slow
 def test_it_beats_its_starts_in_a_store(substitution):
     instance = store(12, 3, 3, 25, substitution=substitution)
     names = ["optimized", "der-lp", "lp-sol", "rst17", "myopic"]

@@ -282,6 +282,7 @@ def test_an_odd_instance_that_is_accepted_can_be_used(kind):
     assert accepted > 10
 
 
+@pytest.mark.slow
 def test_damaged_sales_give_a_history_or_a_clear_error(tmp_path):
     fit = pytest.importorskip("calendar_env.fit", exc_type=ImportError)
     rng, refused = np.random.default_rng(3), 0

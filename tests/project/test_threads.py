@@ -66,10 +66,12 @@ def test_processes_and_a_dask_worker_with_two_threads_give_the_serial_numbers():
         assert benchmark(**run, scheduler=cluster.scheduler_address) == expected
 
 
+@pytest.mark.slow
 def test_a_users_own_highs_model_and_forks_still_work():
     run_python(OWN_MODEL)
 
 
+@pytest.mark.slow
 def test_editing_a_compiled_function_recompiles_its_callers(tmp_path):
     header = "from calendar_env.support.compiling import compiled\n"
     for name, below in [("middle", "inner"), ("outer", "middle")]:

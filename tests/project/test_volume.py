@@ -111,6 +111,7 @@ SHAPES = [  # the mean demand of a period, periods, items
 
 
 @pytest.mark.parametrize("seed", range(len(SHAPES)))
+@pytest.mark.slow
 def test_whole_units_match_a_plain_recursion_at_any_volume(seed):
     rng, (mean, periods, count) = np.random.default_rng(seed), SHAPES[seed]
     huge = mean * periods > 1e5

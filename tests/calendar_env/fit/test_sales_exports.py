@@ -181,6 +181,7 @@ def test_a_calendar_for_other_dates_is_refused(tmp_path):
     assert ce.load_calendar(shop, tmp_path / "b.csv") == plan(shop).calendar
 
 
+@pytest.mark.slow
 def test_some_series_are_picked_and_accents_survive_an_ascii_locale(tmp_path):
     table = pd.concat(
         [pd.read_csv(case(6)).assign(product=n) for n in ("Café", "Thé vert", "Milk")]

@@ -48,6 +48,7 @@ def shelf(seed, count=5, dissimilarity=(0.3, 3)):
     return ce.Instance(items, [ce.Phase(8, ce.CustomerDemand(segments))], offers)
 
 
+@pytest.mark.slow
 def test_the_search_and_its_bound_hold_the_best_offer_between_them(monkeypatch):
     monkeypatch.setattr(limits, "SMALL_FAMILY", 1)
     shares = []
