@@ -9,9 +9,11 @@ if (location.protocol === "file:") {
       document.body.append(frame);
       this.inner = frame.contentWindow;
       this.inner.postMessage = (data) => {
-        const event = new MessageEvent("message", { data });
-        this.dispatchEvent(event);
-        this.onmessage?.(event);
+        const event = new MessageEvent("message", { data: structuredClone(data) });
+        setTimeout(() => {
+          this.dispatchEvent(event);
+          this.onmessage?.(event);
+        });
       };
       const script = frame.contentDocument.createElement("script");
       script.src = new URL(url, location.href);
@@ -20,7 +22,8 @@ if (location.protocol === "file:") {
     }
 
     postMessage(data) {
-      this.started.then(() => this.inner.dispatchEvent(new MessageEvent("message", { data })));
+      const event = new MessageEvent("message", { data: structuredClone(data) });
+      this.started.then(() => setTimeout(() => this.inner.dispatchEvent(event)));
     }
   };
 }

@@ -10,7 +10,7 @@ from calendar_env.files.loading import Source, load_instance
 from calendar_env.policy.period_sales import PeriodSales, observations_blur_sales, sales_from
 from calendar_env.problem.features import Supports
 from calendar_env.problem.instance import Instance, stock_holder
-from calendar_env.problem.memory import choices_in, recall, remembers
+from calendar_env.problem.memory import before_forgetting, choices_in, recall, remembers
 from calendar_env.problem.offers import as_offer
 from calendar_env.problem.rules.guard import Guard, guard_for
 from calendar_env.spaces.actions import Actions, flag_actions, make_actions
@@ -62,12 +62,13 @@ class Policy:
     _last: _Decision | None = None
     _told: tuple[Floats, Floats] | None = None  # the stock and sales that `take_info` was given
     _sales_are_blurred = False
-    _blind_to: Instance | None = None  # the instance that it is really played in
+    _played_in: Instance | None = None  # its observations may show prices that are remembered
     _recalled: Ints | None = None  # what customers remember, as states by episode and item
     _sales: tuple[PeriodSales, ...] | list[PeriodSales] = ()
 
     def __init__(self, instance: Source) -> None:
         self.instance: Instance = self._accept(instance)
+        self._played_in = before_forgetting(self.instance)
 
     def _accept(self, instance: Source) -> Instance:
         """The instance that it plans on, or a refusal of one that it does not support."""
@@ -77,8 +78,7 @@ class Policy:
             return loaded
         planned_on = self.supports.to_plan_on(loaded)
         if planned_on is not loaded:
-            self.blind, self._blind_to = True, loaded
-            self.guarantee_reason = BLIND_REASON
+            self.blind, self.guarantee_reason = True, BLIND_REASON
         return planned_on
 
     def _prove(self, guarantee: float | None, reason: str) -> None:
@@ -289,7 +289,7 @@ class Policy:
         if observations.ndim == 2 and observations.shape[1] not in widths:
             extra = observations.shape[1] - 1
             modes = [mode for mode in MODES if self.static or mode != "time"]
-            seasons = (self.instance, self._blind_to or self.instance)
+            seasons = (self.instance, self._played_in or self.instance)
             known = {width_before_time(season, mode) for season in seasons for mode in modes}
             if extra not in known and (guard := guard_for(self.instance, True)):
                 extra -= guard.width

@@ -49,11 +49,18 @@ def forgetful(instance: Instance) -> Instance:
     """The instance in which nobody remembers or waits."""
     if not waits(instance) and not any(item.memory for item in instance.items):
         return instance
-    return dataclasses.replace(
+    plain = dataclasses.replace(
         instance,
         items=tuple(dataclasses.replace(item, memory=None) for item in instance.items),
         phases=tuple(Phase(p.periods, p.demand.without_waiting()) for p in instance.phases),
     )
+    vars(plain)["_made_from"] = instance
+    return plain
+
+
+def before_forgetting(instance: Instance) -> Instance:
+    """The instance that `forgetful` made this one from, or else itself."""
+    return vars(instance).get("_made_from", instance)
 
 
 def first_window(item: Item, length: int) -> tuple[float, ...]:

@@ -225,6 +225,13 @@ def test_observations_show_the_remembered_prices():
     )
 
 
+def test_a_policy_made_without_memory_reads_the_real_observations():
+    instance = case("memory_dip")
+    seen = gym.make("CalendarEnv-v0", instance=instance).reset(seed=0)[0]
+    policy = baselines.DynamicProgram(ce.without_memory(instance))
+    assert policy.act(seen) == policy.act([1, 1]) and len(seen) == 4
+
+
 def test_a_broken_promise_earns_nothing():
     instance = case("strategic_commitment_wins")
     with pytest.raises(ce.InputError, match="expected"):

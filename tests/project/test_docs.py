@@ -25,6 +25,7 @@ def text_of(page):
 
 def examples(page):
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", text_of(page), re.DOTALL | re.MULTILINE)
+    blocks = [block for block in blocks if block[0] not in ("math", "console", "bibtex")]
     in_tables = re.findall(r"\| `(calendar-env .*)` \|", text_of(page))
     return [("sh", each.replace(" && ", "\n")) for each in in_tables] + blocks
 

@@ -68,5 +68,5 @@ def check_the_search(browser):
     browser.find_element("css selector", ".md-search__button").click()
     ActionChains(browser).pause(1).send_keys("bid price").perform()
     WebDriverWait(browser, 20).until(
-        lambda _: any("policies.html" in link for link in browser.execute_script(links))
+        lambda _: "policies.html#bid-price" in "".join(browser.execute_script(links)[:1])
     )
