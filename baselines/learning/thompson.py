@@ -77,7 +77,7 @@ def _arm_shares(
                     usage[arm, item] = 0
                     if means[e, g, arm, item] > 0:
                         seed = uniform(keys[e], period, groups + (g * arms + arm) * items + item)
-                        factor = gamma_factor(shapes[e, g, arm, item] ** -0.5, seed, np.inf)
+                        factor = gamma_factor(shapes[e, g, arm, item] ** -0.5, seed)
                         usage[arm, item] = means[e, g, arm, item] * factor
                         revenues[arm] += usage[arm, item] * worths[g, arm, item]
             shares[e, g] = _best_shares(revenues, usage, allowances[e, g])

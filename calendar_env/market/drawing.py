@@ -143,12 +143,12 @@ def count_crowd(
     width, factor = products.shape[1], 1.0
     spreads, first_own_channel = WEIGHTS + width, int(products[GROUP, width - 1]) + 2
     if kind == CROWD and len(demand):
-        factor = gamma_factor(demand[0, spreads], uniform(key, period, 0), np.inf)
+        factor = gamma_factor(demand[0, spreads], uniform(key, period, 0))
     for k in range(count):
         if asked[k] > 0:
             product = np.int64(shown[k])
             if kind == CROWD_WITH_OWN_SPREAD:
                 draw = uniform(key, period, first_own_channel + int(products[ITEM, product]))
-                factor = gamma_factor(demand[0, spreads + product], draw, asked[k])
+                factor = gamma_factor(demand[0, spreads + product], draw)
             channel = int(products[GROUP, product]) + 1
             asked[k] = poisson_quantile(factor * asked[k], uniform(key, period, channel))

@@ -149,7 +149,7 @@ def test_crowds_are_drawn_at_poisson_quantiles(mean):
 
 @pytest.mark.parametrize("spread", [0.05, 0.5, 2.0])
 def test_the_spread_is_a_gamma_factor(spread):
-    factors = [gamma_factor(spread, u, 1.0) for u in np.random.default_rng(0).random(20_000)]
+    factors = [gamma_factor(spread, u) for u in np.random.default_rng(0).random(20_000)]
     assert stats.kstest(factors, stats.gamma(spread**-2, scale=spread**2).cdf).pvalue > 0.001
 
 

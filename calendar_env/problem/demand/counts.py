@@ -17,7 +17,6 @@ from calendar_env.support.compiling import compiled, inlined
 from calendar_env.support.streams import uniform
 
 SUMMED_UP_TO = 16.0  # the quantile of a smaller mean is found by adding up from 0
-TABLED_UP_TO = 1000.0
 CHECKED_UP_TO = 1e8  # that of a larger one is within a unit, and is not worth checking
 
 
@@ -144,18 +143,15 @@ def poisson_quantile(mean: float, chance: float) -> float:
 
 
 @compiled
-def gamma_factor(spread: float, chance: float, of_mean: float) -> float:
-    """A gamma variate of mean 1, by Marsaglia and Tsang's method, with `chance` as its seed.
-
-    If it is the factor `of_mean` that is small, a table's rounding cannot show in a count.
-    """
+def gamma_factor(spread: float, chance: float) -> float:
+    """A gamma variate of mean 1, by Marsaglia and Tsang's method, with `chance` as its seed."""
     if spread == 0:
         return 1.0
     key, shape = np.uint64(chance * 2.0**53), spread**-2
     d = shape + (shape < 1) - 1 / 3
     for attempt in range(1, 1000):
         place, draw = uniform(key, attempt, 0), uniform(key, attempt, 1)
-        z = _quick_normal_quantile(place) if of_mean < TABLED_UP_TO else _normal_quantile(place)
+        z = _normal_quantile(place)  # not the table, whose rounding could change a seed's count
         v = (1 + z / math.sqrt(9 * d)) ** 3
         if v > 0 and draw < 1 - 0.0331 * z**4:  # their squeeze, which spares the logarithms
             break

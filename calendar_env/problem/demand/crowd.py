@@ -58,17 +58,11 @@ def _crowds(rates: Floats, spreads: Floats, rows: Ints, uniforms: Floats) -> Flo
     products = rates.shape[1]
     demanded = np.zeros((len(rows), products))
     for episode, row in enumerate(rows):
-        factor = (
-            gamma_factor(spreads[0], uniforms[episode, products], np.inf)
-            if len(spreads) == 1
-            else 1.0
-        )
+        factor = gamma_factor(spreads[0], uniforms[episode, products]) if len(spreads) == 1 else 1.0
         for product, rate in enumerate(rates[row]):
             if rate > 0:
                 if len(spreads) > 1:
-                    factor = gamma_factor(
-                        spreads[product], uniforms[episode, products + product], np.inf
-                    )
+                    factor = gamma_factor(spreads[product], uniforms[episode, products + product])
                 draw = uniforms[episode, product]
                 demanded[episode, product] = poisson_quantile(factor * rate, draw)
     return demanded
